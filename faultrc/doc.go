@@ -1,0 +1,3 @@
+// Package faultrc reads and writes experiments in the .faultrc language, and
+// the system files that they name.
+package faultrc

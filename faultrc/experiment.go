@@ -1,0 +1,96 @@
+package faultrc
+
+import "time"
+
+// Experiment is the content of one .faultrc file.
+type Experiment struct {
+	// File is the path that the experiment was read from, for messages.
+	File string
+	Settings
+	// System is the system under test; nil means the built-in agent.
+	System *System
+	// Expects are the expectations above every INJECT. Their clock starts at T0.
+	Expects []Expect
+	Injects []Inject
+}
+
+// Settings are the NAME = value statements, with defaults filled in.
+type Settings struct {
+	Nodes int
+	// FirstCoordinator is the node that coordinates at T0.
+	FirstCoordinator int
+	// SystemPath is the SYSTEM setting as written, relative to the file.
+	SystemPath string
+	// Seed counts only if Seeded is set. Otherwise a run draws one.
+	Seed   uint64
+	Seeded bool
+	// Duration is zero if the run lasts until its faults and checks are over.
+	Duration time.Duration
+	// Checks turns the derived checks on.
+	Checks bool
+	// Tolerance widens the windows of derived checks on both sides.
+	Tolerance time.Duration
+	Agent     AgentSettings
+}
+
+// AgentSettings are the timeouts and switches of the built-in agent.
+type AgentSettings struct {
+	MIASend, TAIASend    time.Duration
+	MIARecv, TAIARecv    time.Duration
+	TEIFRecv             time.Duration
+	AliveSet, AliveClear time.Duration
+	Revive               bool
+	WatchExit            bool
+	LiteralElection      bool
+}
+
+// New returns an experiment with the default settings and no statements.
+func New() *Experiment {
+	return &Experiment{Settings: Settings{
+		Nodes:     4,
+		Checks:    true,
+		Tolerance: 100 * time.Millisecond,
+		Agent: AgentSettings{
+			MIASend: 50 * time.Millisecond, TAIASend: 50 * time.Millisecond,
+			MIARecv: 200 * time.Millisecond, TAIARecv: 200 * time.Millisecond,
+			TEIFRecv: 900 * time.Millisecond,
+			AliveSet: 50 * time.Millisecond, AliveClear: 450 * time.Millisecond,
+			Revive: true,
+		},
+	}}
+}
+
+// Pos is a place in a file, counted from 1. It is zero for a statement built in Go.
+type Pos struct{ Line, Col int }
+
+// Inject is an INJECT statement with the expectations below it.
+type Inject struct {
+	Pos   Pos
+	Fault Fault
+	// After counts from T0.
+	After time.Duration
+	// For is zero if the fault is never healed.
+	For time.Duration
+	// Every and Times are zero if the fault fires once.
+	Every   time.Duration
+	Times   int
+	Expects []Expect
+}
+
+// Expect is an EXPECT statement.
+type Expect struct {
+	Pos Pos
+	// No turns the expectation into a prohibition.
+	No bool
+	// Kind is the event kind, in lower case.
+	Kind string
+	// Of is a node number, TheTarget or Any.
+	Of int
+	// By lists observers that must each see the event. If it is empty, ByAll
+	// chooses between every node that is up and any one node.
+	By    []int
+	ByAll bool
+	// From and To bound the window. To is zero if there is none.
+	From, To  time.Duration
+	AfterHeal bool
+}
