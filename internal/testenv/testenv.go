@@ -1,0 +1,34 @@
+// Package testenv lets a test say what it needs from the machine.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+)
+
+// T is the part of testing.TB and of Ginkgo's GinkgoT that this package uses.
+type T interface {
+	Helper()
+	Skipf(format string, args ...any)
+	Fatalf(format string, args ...any)
+}
+
+// Missing skips the test for the given reason. In CI, which installs all that
+// the tests need, it fails the test instead.
+func Missing(t T, reason string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("%s, and CI skips nothing", reason)
+	}
+	t.Skipf("%s", reason)
+}
+
+// Program returns the path of an outside program, or calls Missing.
+func Program(t T, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Missing(t, name+" is not installed")
+	}
+	return path
+}
