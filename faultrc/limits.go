@@ -1,0 +1,22 @@
+package faultrc
+
+import "time"
+
+// The limits lie well above real use. They turn a slip of the finger, or the
+// wrong file, into a message and not into a run that never ends.
+const (
+	maxFileSize   = 4 << 20
+	maxStatements = 20_000 // INJECT and EXPECT
+	maxFirings    = 100_000
+	maxChecks     = 1_000_000 // each EXPECT counts once for each firing
+	maxNodes      = 1000
+	maxTime       = 30 * 24 * time.Hour
+	maxDelay      = time.Minute
+	minTimeout    = time.Millisecond
+	maxWorkers    = 1024
+	minBitRate    = 1_000
+	maxBitRate    = 1_000_000_000_000
+	maxPrograms   = 100
+	maxNameLength = 255
+	maxErrors     = 100
+)

@@ -1,0 +1,228 @@
+package faultrc
+
+import (
+	"slices"
+	"strings"
+)
+
+// part names a piece of a statement that an error can point at.
+type part int
+
+const (
+	partWhole  part = iota
+	partValue       // a setting's value, a fault's amount or an expectation's kind
+	partOption      // STALL or JITTER
+	partTarget
+	partNode // also the subject of an expectation
+	partPeer
+	partMember // TASK or PROGRAM
+	partAfter
+	partFor
+	partEvery
+	partTimes
+	partBy
+	partWindow
+	partCount
+)
+
+// statement is one statement with its place in the text. At most one of
+// setting, backups, inject and expect is set.
+type statement struct {
+	marks    [partCount]Pos
+	lastLine int
+	// broken says that an error was reported, so the values cannot be trusted;
+	// faultRead, that the fault of an INJECT can be all the same.
+	broken, faultRead bool
+
+	setting *setting
+	backups []int
+	inject  *Inject
+	expect  *Expect
+}
+
+// pos returns the place of a part, or of the statement if it lacks that part.
+func (s *statement) pos(what part) Pos {
+	if s.marks[what].Line == 0 {
+		return s.marks[partWhole]
+	}
+	return s.marks[what]
+}
+
+// script is the syntax of a file. Its meaning has not been checked.
+type script struct {
+	settings   Settings
+	statements []*statement
+	given      map[string]*statement // by the setting's name
+	comments   []comment
+}
+
+var (
+	injectClauses = []string{"AFTER", "FOR", "EVERY", "TIMES"}
+	expectClauses = []string{"OF", "BY", "WITHIN", "BETWEEN", "AFTER"}
+	clauseWords   = slices.Concat(injectClauses, expectClauses, []string{"ON", "AND", "STALL", "JITTER"})
+)
+
+func parseScript(r *report) *script {
+	p := newParser(r)
+	s := &script{settings: New().Settings, given: map[string]*statement{}}
+	count := 0
+	for p.tok.kind != tokenEnd && !r.full() {
+		if p.accept(".", ";") {
+			continue
+		}
+		p.now = &statement{}
+		p.mark(partWhole)
+		p.statement(s)
+		p.accept(".", ";")
+		p.now.lastLine = p.prev.pos.Line
+		p.recover()
+		if p.now.setting == nil {
+			count++
+		}
+		if count > maxStatements {
+			r.add(p.now.pos(partWhole), "more statements than the limit of %d", maxStatements)
+			return &script{settings: New().Settings}
+		}
+		s.statements = append(s.statements, p.now)
+	}
+	if len(s.statements) == 0 {
+		r.add(Pos{}, "the file holds no statement; try INJECT CRASH ON NODE 0 AFTER 1s")
+	}
+	s.comments = p.lexer.comments
+	return s
+}
+
+func (p *parser) statement(s *script) {
+	t := p.tok
+	key := t.key
+	if t.kind == tokenWord && !p.at(statementWords...) {
+		if p.ahead.key == "=" || findSetting(key) != nil {
+			p.setting(s)
+			return
+		}
+		if key = nearest(key, statementWords); key != "" {
+			p.bad(t.pos, "unknown statement %s", quoted(t.text)).Suggestion = key
+		}
+	}
+	switch key {
+	case "INJECT":
+		p.advance()
+		p.inject()
+		if p.now.marks[partAfter].Line == 0 {
+			p.bad(p.prev.end, "INJECT needs a time, such as AFTER 1s")
+		}
+	case "EXPECT":
+		p.advance()
+		p.expect()
+	case "DEFINE":
+		p.advance()
+		p.define(s)
+	default:
+		if p.at(faultWords...) {
+			p.fail(t.pos, "a fault needs INJECT before it")
+		}
+		p.expected("INJECT, EXPECT or a setting", settingNames()...)
+		p.advance()
+		// It may have been an INJECT, so the expectations below are not held
+		// against the one above.
+		p.now.inject = &Inject{}
+	}
+}
+
+// inject reads what follows the word INJECT.
+func (p *parser) inject() {
+	in := &Inject{Pos: p.now.pos(partWhole), Fault: p.fault()}
+	p.now.inject, p.now.faultRead = in, !p.now.broken
+	keys := injectClauses
+	if option := optionOf(in.Fault.Kind); option != "" && p.now.marks[partOption].Line == 0 {
+		keys = append(slices.Clip(keys), option)
+	}
+	p.clauses(keys, func(key string) {
+		switch key {
+		case "AFTER":
+			p.mark(partAfter)
+			in.After = p.time()
+		case "FOR":
+			p.mark(partFor)
+			in.For = p.positiveTime(key)
+		case "EVERY":
+			p.mark(partEvery)
+			in.Every = p.positiveTime(key)
+		case "TIMES":
+			p.mark(partTimes)
+			in.Times = p.count(key, 1, maxFirings)
+		default:
+			p.option(&in.Fault)
+		}
+	})
+}
+
+// expect reads what follows the word EXPECT.
+func (p *parser) expect() {
+	x := &Expect{Pos: p.now.pos(partWhole), Of: Any, No: p.accept("NO")}
+	p.now.expect = x
+	p.mark(partValue)
+	if !p.atKind(tokenWord) || p.ahead.key == "=" || p.at(reservedWords...) {
+		p.expected("a kind of event")
+		return
+	}
+	x.Kind = strings.ToLower(p.advance().text)
+	if joined := x.Kind + "_" + strings.ToLower(p.tok.text); !p.tok.first && slices.Contains(agentKinds, joined) {
+		p.fail(p.prev.pos, "a kind of event is one word").Suggestion = strings.ToUpper(joined)
+		x.Kind = ""
+	}
+	p.clauses(expectClauses, func(key string) {
+		switch key {
+		case "OF":
+			x.Of = p.subject()
+		case "BY":
+			p.observers(x)
+		case "AFTER":
+			p.now.marks[partAfter] = p.prev.pos
+			if x.AfterHeal = p.accept("HEAL"); !x.AfterHeal {
+				p.expected("HEAL (a window is WITHIN or BETWEEN)", "HEAL")
+			}
+		default:
+			p.window(key, x)
+		}
+	})
+}
+
+func (p *parser) subject() int {
+	p.accept("NODE", "COMPONENT")
+	p.mark(partNode)
+	switch {
+	case p.accept("TARGET"):
+		return TheTarget
+	case p.accept("ANY"):
+		return Any
+	case !p.atKind(tokenNumber):
+		p.expected("a node's number, TARGET or ANY", "TARGET", "ANY")
+	}
+	return p.nodeNumber()
+}
+
+func (p *parser) observers(x *Expect) {
+	p.mark(partBy)
+	switch {
+	case p.accept("ALL"):
+		x.ByAll = true
+	case p.accept("ANY"):
+	case p.atKind(tokenNumber):
+		x.By = p.nodeList()
+	default:
+		p.expected("a list of nodes, ALL or ANY", "ALL", "ANY")
+	}
+}
+
+func (p *parser) window(key string, x *Expect) {
+	if p.now.marks[partWindow].Line != 0 {
+		p.bad(p.prev.pos, "an expectation takes WITHIN or BETWEEN, not both")
+	}
+	p.mark(partWindow)
+	if key == "BETWEEN" {
+		x.From = p.time()
+		p.need("AND")
+	}
+	x.To = p.positiveTime("the end of a window")
+}

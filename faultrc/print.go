@@ -1,0 +1,193 @@
+package faultrc
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// String returns the experiment as a file with every setting spelled out, so
+// that it keeps its meaning if a default changes. It parses back to an equal
+// value, but for File and the positions. A System that has no SystemPath is
+// named "system.yaml".
+func (e *Experiment) String() string {
+	values := e.Settings
+	if e.System != nil {
+		values.SystemPath = cmp.Or(values.SystemPath, "system.yaml")
+	}
+	agent := values.SystemPath == ""
+	unset := map[string]bool{"SYSTEM": agent, "SEED": !e.Seeded, "DURATION": e.Duration == 0}
+	var b strings.Builder
+	for _, s := range settingTable {
+		if !unset[s.name] && (agent || !s.agent) {
+			fmt.Fprintln(&b, s.line(&values))
+		}
+	}
+	if len(e.Expects) > 0 {
+		fmt.Fprintln(&b)
+	}
+	for _, x := range e.Expects {
+		fmt.Fprintln(&b, x)
+	}
+	for _, in := range e.Injects {
+		fmt.Fprintf(&b, "\n%s\n", in)
+		for _, x := range in.Expects {
+			fmt.Fprintln(&b, x)
+		}
+	}
+	return b.String()
+}
+
+// String returns the statement on one line, without its expectations.
+func (in Inject) String() string {
+	s := fmt.Sprintf("INJECT %s AFTER %s", in.Fault, formatTime(in.After))
+	if in.For != 0 {
+		s += " FOR " + formatTime(in.For)
+	}
+	if in.Every != 0 {
+		s += " EVERY " + formatTime(in.Every)
+	}
+	if in.Times != 0 {
+		s += " TIMES " + strconv.Itoa(in.Times)
+	}
+	return s
+}
+
+// String returns the statement on one line.
+func (x Expect) String() string {
+	s := "EXPECT "
+	if x.No {
+		s += "NO "
+	}
+	s += strings.ToUpper(x.Kind)
+	if x.Of != Any {
+		s += " OF " + formatNode(x.Of)
+	}
+	if len(x.By) > 0 {
+		s += " BY " + formatNodes(x.By)
+	} else if x.ByAll {
+		s += " BY ALL"
+	}
+	if x.From != 0 {
+		s += " BETWEEN " + formatTime(x.From) + " AND " + formatTime(x.To)
+	} else if x.To != 0 {
+		s += " WITHIN " + formatTime(x.To)
+	}
+	if x.AfterHeal {
+		s += " AFTER HEAL"
+	}
+	return s
+}
+
+// String returns the fault as the language has it, such as "CRASH ON COMPONENT 1".
+func (f Fault) String() string {
+	s := string(f.Kind)
+	switch f.Kind {
+	case KindSlowdown:
+		s += " STALL " + formatTime(f.Stall)
+	case KindSignal:
+		s += " " + f.Signal
+	case KindDelay:
+		s += " " + formatTime(f.Delay)
+		if f.Jitter != 0 {
+			s += " JITTER " + formatTime(f.Jitter)
+		}
+	case KindLoss, KindDuplicate, KindCorrupt, KindReorder:
+		s += " " + strconv.FormatFloat(f.Percent, 'f', -1, 64) + "%"
+	case KindRate, KindLoadNetwork:
+		s += " " + formatRate(f.BitRate)
+	case KindLoadCPU:
+		s += " " + strconv.Itoa(f.Workers)
+	case KindPartition:
+		groups := make([]string, len(f.Groups))
+		for i, group := range f.Groups {
+			groups[i] = formatNodes(group)
+		}
+		return s + " " + cmp.Or(string(f.Shape), strings.Join(groups, " | "))
+	}
+	return s + " ON " + f.Target.String()
+}
+
+// String returns the target as the language has it, such as "LINK 0->1".
+func (t Target) String() string {
+	s := string(t.Scope) + " " + formatNode(t.Node)
+	switch {
+	case t.Scope == "" || t.Scope == ScopeAll:
+		return string(t.Scope)
+	case t.Scope == ScopeLink && t.OneWay:
+		return s + "->" + formatNode(t.Peer)
+	case t.Scope == ScopeLink:
+		return s + "-" + formatNode(t.Peer)
+	case t.Task != "":
+		return s + " TASK " + t.Task
+	case t.Program != "":
+		return s + " PROGRAM " + formatName(t.Program)
+	}
+	return s
+}
+
+func formatNode(n int) string {
+	switch n {
+	case Coordinator:
+		return "COORDINATOR"
+	case Assistant:
+		return "ASSISTANT"
+	case Random:
+		return "RANDOM"
+	case TheTarget:
+		return "TARGET"
+	case Any:
+		return "ANY"
+	}
+	return strconv.Itoa(n)
+}
+
+// formatNodes keeps the order, and writes four or more nodes in a row as a range.
+func formatNodes(nodes []int) string {
+	var items []string
+	for len(nodes) > 0 {
+		run := 1
+		for run < len(nodes) && nodes[run] == nodes[0]+run {
+			run++
+		}
+		item := formatNode(nodes[0])
+		if run >= 4 {
+			item += "-" + formatNode(nodes[run-1])
+		} else {
+			run = 1
+		}
+		items, nodes = append(items, item), nodes[run:]
+	}
+	return strings.Join(items, ",")
+}
+
+var terseTime = strings.NewReplacer("µ", "u", "h0m0s", "h", "h0m", "h", "m0s", "m")
+
+func formatTime(d time.Duration) string {
+	return terseTime.Replace(d.Truncate(time.Microsecond).String())
+}
+
+func formatRate(rate uint64) string {
+	units := []string{"bit", "kbit", "mbit", "gbit"}
+	for len(units) > 1 && rate > 0 && rate%1000 == 0 {
+		rate, units = rate/1000, units[1:]
+	}
+	return strconv.FormatUint(rate, 10) + units[0]
+}
+
+func formatText(s string) string { return `"` + strings.ReplaceAll(s, `"`, `""`) + `"` }
+
+var bareName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]*$`)
+
+// formatName quotes a program's name unless it reads back as it is.
+func formatName(name string) string {
+	head, _, _ := strings.Cut(strings.ToUpper(name), "-")
+	if !bareName.MatchString(name) || slices.Contains(clauseWords, head) || slices.Contains(statementWords, head) {
+		return formatText(name)
+	}
+	return name
+}

@@ -1,0 +1,179 @@
+package faultrc
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"time"
+)
+
+var (
+	processScopes = []Scope{ScopeComponent, ScopeNode}
+	linkScopes    = []Scope{ScopeLink, ScopeNode, ScopeAll}
+	loadScopes    = []Scope{ScopeNode, ScopeAll}
+	// nodesFor is the smallest cluster in which a shape cuts a link.
+	nodesFor = map[Shape]int{Halves: 2, Bridge: 3, Ring: 4}
+)
+
+func noSuchNode(n, nodes int) string {
+	if nodes == 1 {
+		return fmt.Sprintf("there is no node %d: with NODES = 1 the only node is 0", n)
+	}
+	return fmt.Sprintf("there is no node %d: with NODES = %d they are 0 to %d", n, nodes, nodes-1)
+}
+
+func (c *checker) checkFault(f Fault) {
+	own := Fault{Kind: f.Kind, Target: f.Target} // f less the fields of other kinds
+	scopes := linkScopes
+	switch f.Kind {
+	case KindCrash, KindPause:
+		scopes = processScopes
+	case KindSlowdown:
+		own.Stall, scopes = f.Stall, processScopes
+		c.checkTime(partOption, "STALL", f.Stall, minTimeout, maxTime)
+	case KindSignal:
+		own.Signal, scopes = f.Signal, []Scope{ScopeComponent}
+		if f.SignalNumber() == 0 {
+			c.errorf(partValue, "unknown signal %s", quoted(f.Signal)).Suggestion = nearestSignal(f.Signal)
+		}
+	case KindDrop:
+	case KindDelay:
+		own.Delay, own.Jitter = f.Delay, f.Jitter
+		if c.checkTime(partValue, "DELAY", f.Delay, time.Microsecond, maxDelay) && (f.Jitter < 0 || f.Jitter > f.Delay) {
+			c.errorf(partOption, "JITTER must be from 0s to the DELAY of %s, since no frame arrives before it is sent", formatTime(f.Delay))
+		}
+	case KindLoss, KindDuplicate, KindCorrupt, KindReorder:
+		if valid := f.Percent > 0 && f.Percent <= 100; !valid {
+			c.errorf(partValue, "the percentage must be above 0%% and at most 100%%")
+		}
+		f.Percent = 0 // NaN would not equal itself below
+	case KindRate, KindLoadNetwork:
+		if own.BitRate = f.BitRate; f.BitRate < minBitRate || f.BitRate > maxBitRate {
+			c.errorf(partValue, "the rate must be from %s to %s", formatRate(minBitRate), formatRate(maxBitRate))
+		}
+	case KindLoadCPU:
+		if own.Workers = f.Workers; f.Workers < 1 || f.Workers > maxWorkers {
+			c.errorf(partValue, "the number of workers must be a whole number from 1 to %d", maxWorkers)
+		}
+	case KindPartition:
+		own = Fault{Kind: f.Kind, Groups: f.Groups, Shape: f.Shape}
+		c.checkPartition(f)
+	default:
+		c.errorf(partWhole, "unknown fault %s", quoted(string(f.Kind)))
+		return
+	}
+	if len(f.Groups) == 0 {
+		own.Groups = f.Groups
+	}
+	if !reflect.DeepEqual(f, own) {
+		c.errorf(partWhole, "a field is set that %s does not use", f.Kind)
+	}
+	if f.Kind == KindLoadCPU || f.Kind == KindLoadNetwork {
+		scopes = loadScopes
+	}
+	if f.Kind != KindPartition {
+		c.checkTarget(f, scopes)
+	}
+}
+
+func (c *checker) checkPartition(f Fault) {
+	least, known := nodesFor[f.Shape]
+	switch {
+	case f.Shape != "" && len(f.Groups) > 0:
+		c.errorf(partValue, "a partition has groups or a shape, not both")
+	case f.Shape != "" && !known:
+		c.errorf(partValue, "unknown shape %s", quoted(string(f.Shape))).Suggestion = nearest(string(f.Shape), shapeWords)
+	case known:
+		if c.exp.Nodes < least {
+			c.errorf(partValue, "PARTITION %s needs at least %d nodes, and NODES = %d", f.Shape, least, c.exp.Nodes)
+		}
+	case len(f.Groups) < 2:
+		c.errorf(partValue, "a partition needs two or more groups, as in 0,1 | 2,3")
+	case slices.ContainsFunc(f.Groups, func(group []int) bool { return len(group) == 0 }):
+		c.errorf(partValue, "a group of the partition is empty")
+	default:
+		c.checkList(partValue, slices.Concat(f.Groups...))
+	}
+}
+
+func (c *checker) checkTarget(f Fault, scopes []Scope) {
+	t := f.Target
+	if !slices.Contains(scopes, t.Scope) {
+		var names []string
+		for _, s := range scopes {
+			names = append(names, string(s))
+		}
+		c.errorf(partTarget, "the target of %s must be %s", f.Kind, oneOf(names))
+		return
+	}
+	if c.exp.Nodes == 1 && (f.OnLinks() || f.Kind == KindLoadNetwork) {
+		c.errorf(partTarget, "%s needs a link, and with NODES = 1 there is none", f.Kind)
+		return
+	}
+	own := Target{Scope: t.Scope}
+	switch t.Scope {
+	case ScopeNode:
+		own.Node = t.Node
+		c.checkNode(partNode, t.Node)
+	case ScopeComponent:
+		own.Node, own.Task, own.Program = t.Node, t.Task, t.Program
+		c.checkComponent(t, c.checkNode(partNode, t.Node))
+	case ScopeLink:
+		own.Node, own.Peer, own.OneWay = t.Node, t.Peer, t.OneWay
+		c.checkLink(t)
+	}
+	if t != own {
+		c.errorf(partTarget, "a field of the target is set that %s does not use", t.Scope)
+	}
+}
+
+// checkNode checks a number or a role.
+func (c *checker) checkNode(at part, n int) bool {
+	role := n == Coordinator || n == Assistant
+	switch {
+	case role && !c.anySystem && !slices.Contains(c.kinds, "election"):
+		c.errorf(at, "%s needs election events to tell who coordinates, and the system emits none", formatNode(n))
+	case n == Assistant && c.exp.Nodes == 1:
+		c.errorf(at, "with NODES = 1 there is no ASSISTANT")
+	default:
+		return role || n == Random || c.checkNumber(at, n)
+	}
+	return false
+}
+
+func (c *checker) checkLink(t Target) {
+	exists := c.checkNode(partNode, t.Node)
+	switch {
+	case t.Node != t.Peer:
+		c.checkNode(partPeer, t.Peer)
+	case !exists || t.Node == Random:
+	case t.Node != Assistant:
+		c.errorf(partPeer, "a link joins two nodes, not a node to itself")
+	case c.exp.Nodes < 3:
+		c.errorf(partPeer, "a link between two assistants needs at least 3 nodes, and NODES = %d", c.exp.Nodes)
+	}
+}
+
+func (c *checker) checkComponent(t Target, nodeExists bool) {
+	system := c.exp.System
+	switch {
+	case t.Task != "" && t.Task != "D" && t.Task != "I":
+		c.errorf(partMember, "the agent's tasks are D and I, not %s", quoted(t.Task))
+	case c.anySystem:
+	case system == nil:
+		if t.Program != "" {
+			c.errorf(partMember, "PROGRAM needs a SYSTEM; the built-in agent has TASK D and TASK I")
+		}
+	case t.Task != "":
+		c.errorf(partMember, "TASK belongs to the built-in agent; with a SYSTEM, write PROGRAM and a name")
+	case t.Program != "":
+		names := system.programNames()
+		if i := slices.Index(names, t.Program); i < 0 {
+			c.errorf(partMember, "the system has no program %s, only %s", quoted(t.Program), oneOf(names)).Suggestion = nearest(t.Program, names)
+		} else if nodeExists && t.Node >= 0 && !system.Programs[i].RunsOn(t.Node) {
+			c.errorf(partNode, "program %s does not run on node %d", t.Program, t.Node)
+		}
+	case nodeExists && t.Node >= 0 && !system.runsOn(t.Node):
+		c.errorf(partNode, "node %d runs no program, so it has no component", t.Node)
+	}
+}

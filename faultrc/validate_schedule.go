@@ -1,0 +1,195 @@
+package faultrc
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+func (c *checker) checkInject(in *Inject) {
+	st := c.now
+	unread := st.broken
+	if !unread || st.faultRead {
+		c.checkFault(in.Fault)
+	}
+	if unread || !c.checkTimes(in) {
+		return
+	}
+	last, end := in.lastFiring(), c.exp.Duration
+	switch {
+	case in.Times > 1 && in.For > in.Every:
+		c.errorf(partFor, "FOR %s is longer than EVERY %s, so the fault would overlap its own repeat", formatTime(in.For), formatTime(in.Every))
+	case in.Times > 1 && in.For == 0 && !in.Fault.hitsAfresh():
+		c.errorf(partEvery, "without FOR the fault never heals, so it would overlap its own repeat")
+	case end <= 0:
+	case in.After >= end:
+		c.errorf(partAfter, "the fault fires at %s, but DURATION ends the run at %s", formatTime(in.After), formatTime(end))
+	case last >= end:
+		c.errorf(partTimes, "the last repeat fires at %s, but DURATION ends the run at %s", formatTime(last), formatTime(end))
+	case last+in.For > end:
+		c.errorf(partFor, "the fault heals at %s, but DURATION ends the run at %s", formatTime(last+in.For), formatTime(end))
+	}
+}
+
+// checkTimes reports whether sums of the statement's times are safe from overflow.
+func (c *checker) checkTimes(in *Inject) bool {
+	before := c.count
+	c.checkTime(partAfter, "AFTER", in.After, 0, maxTime)
+	if in.For != 0 {
+		c.checkTime(partFor, "FOR", in.For, time.Microsecond, maxTime)
+	}
+	switch {
+	case in.Every == 0 && in.Times == 0:
+	case in.Every == 0:
+		c.errorf(partTimes, "TIMES needs EVERY and a time")
+	case in.Times == 0:
+		c.errorf(partEvery, "EVERY needs TIMES and a number")
+	case in.Times < 0 || in.Times > maxFirings:
+		c.errorf(partTimes, "TIMES must be a whole number from 1 to %d", maxFirings)
+	case !c.checkTime(partEvery, "EVERY", in.Every, time.Microsecond, maxTime):
+	case c.count == before && int64(in.Times-1) > int64((maxTime-in.After)/in.Every):
+		c.errorf(partTimes, "the last repeat would fire after the limit of %s", formatTime(maxTime))
+	}
+	return c.count == before
+}
+
+func (in Inject) lastFiring() time.Duration {
+	return in.After + time.Duration(in.Firings()-1)*in.Every
+}
+
+// hitsAfresh reports whether a repeat can find something new to hit although
+// nothing was healed: a process that was replaced, or another node.
+func (f Fault) hitsAfresh() bool {
+	return f.Target.Scope == ScopeComponent || f.Target.Node < 0 || f.Target.Peer < 0
+}
+
+// checkExpect is given the INJECT above the expectation, or nil.
+func (c *checker) checkExpect(x *Expect, owner *statement) {
+	unread := c.now.broken
+	known := c.anySystem || slices.Contains(c.kinds, x.Kind)
+	if !known && (x.Kind != "" || !unread) {
+		c.unknownKind(x.Kind)
+	}
+	if unread {
+		return
+	}
+	if x.Of != Any && x.Of != TheTarget {
+		c.checkNumber(partNode, x.Of)
+	}
+	if x.ByAll && len(x.By) > 0 {
+		c.errorf(partBy, "BY takes a list or ALL, not both")
+	}
+	if c.checkList(partBy, x.By) && known && c.exp.System != nil {
+		c.checkObservers(x)
+	}
+	windowOK := c.checkWindow(x)
+	if owner != nil && owner.broken {
+		return
+	}
+	var in *Inject
+	if owner != nil {
+		in = owner.inject
+	}
+	if c.checkOwner(x, in) && windowOK {
+		c.checkClock(x, in)
+	}
+}
+
+func (c *checker) unknownKind(kind string) {
+	if lower := strings.ToLower(kind); slices.Contains(c.kinds, lower) {
+		c.errorf(partValue, "Kind must be in lower case").Suggestion = lower
+		return
+	}
+	who := "the built-in agent"
+	if c.exp.System != nil {
+		who = "the system"
+	}
+	if near := nearest(kind, c.kinds); near != "" {
+		c.errorf(partValue, "%s emits no event %s", who, quoted(kind)).Suggestion = strings.ToUpper(near)
+		return
+	}
+	c.errorf(partValue, "%s emits no event %s, only %s", who, quoted(kind), oneOf(c.kinds[:min(len(c.kinds), 30)]))
+}
+
+// checkObservers refuses a node that could never report the kind, since
+// EXPECT NO would then pass whatever happened.
+func (c *checker) checkObservers(x *Expect) {
+	if len(x.By) == 0 {
+		return
+	}
+	var able [maxNodes]bool
+	for _, p := range c.exp.System.Programs {
+		if !slices.Contains(lifeKinds, x.Kind) && !p.emits(x.Kind) {
+			continue
+		}
+		if len(p.Nodes) == 0 {
+			return
+		}
+		for _, n := range p.Nodes {
+			if n >= 0 && n < maxNodes {
+				able[n] = true
+			}
+		}
+	}
+	if i := slices.IndexFunc(x.By, func(n int) bool { return !able[n] }); i >= 0 {
+		c.errorf(partBy, "no program on node %d emits %s", x.By[i], x.Kind)
+	}
+}
+
+func (c *checker) checkWindow(x *Expect) bool {
+	if x.From == 0 && x.To == 0 {
+		return true
+	}
+	if !c.checkTime(partWindow, "the start of a window", x.From, 0, maxTime) ||
+		!c.checkTime(partWindow, "the end of a window", x.To, time.Microsecond, maxTime) {
+		return false
+	}
+	if x.From.Truncate(time.Microsecond) >= x.To.Truncate(time.Microsecond) {
+		c.errorf(partWindow, "a window must start before it ends, but this one runs from %s to %s", formatTime(x.From), formatTime(x.To))
+		return false
+	}
+	return true
+}
+
+// checkOwner checks what an expectation says about its fault, and reports
+// whether its clock ever starts.
+func (c *checker) checkOwner(x *Expect, in *Inject) bool {
+	switch {
+	case x.Of != TheTarget:
+	case in == nil:
+		c.errorf(partNode, "OF TARGET needs an INJECT above it")
+	case !slices.Contains(processScopes, in.Fault.Target.Scope):
+		c.errorf(partNode, "OF TARGET needs a fault that hits one node, and %s does not; give a node's number", in.Fault)
+	}
+	switch {
+	case !x.AfterHeal:
+		return true
+	case in == nil:
+		c.errorf(partAfter, "AFTER HEAL needs an INJECT above it")
+	case in.For == 0:
+		c.errorf(partAfter, "AFTER HEAL needs FOR on the INJECT above it")
+	default:
+		return true
+	}
+	return false
+}
+
+// checkClock checks that the window is not empty and lies inside the run.
+func (c *checker) checkClock(x *Expect, in *Inject) {
+	var start time.Duration
+	if in != nil {
+		start = in.lastFiring()
+	}
+	if x.AfterHeal {
+		start += in.For
+	}
+	switch end := c.exp.Duration; {
+	case x.AfterHeal && x.To == 0 && in.Times > 1 && in.For == in.Every:
+		c.errorf(partAfter, "the fault heals just as it repeats, which leaves no time to watch; add WITHIN or shorten FOR")
+	case end <= 0:
+	case start+x.To > end:
+		c.errorf(partWindow, "the window ends at %s, but DURATION ends the run at %s", formatTime(start+x.To), formatTime(end))
+	case start == end:
+		c.errorf(partAfter, "the fault heals just as DURATION ends the run, which leaves no time to watch")
+	}
+}

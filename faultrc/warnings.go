@@ -1,0 +1,90 @@
+package faultrc
+
+import (
+	"fmt"
+	"time"
+)
+
+// Warnings returns what is allowed but probably not meant, a sentence each:
+// timeouts under which the agent's deductions go wrong, a run with nothing to
+// check, and the like.
+func (e *Experiment) Warnings() []string {
+	var w warnings
+	if e.System == nil {
+		w.agent(e.Agent)
+	} else {
+		w.idleNodes(e)
+	}
+	expects := len(e.Expects)
+	for _, in := range e.Injects {
+		expects += len(in.Expects)
+		w.inject(e, in)
+	}
+	switch {
+	case expects > 0:
+	case !e.Checks:
+		w.add("CHECKS = OFF and there is no EXPECT, so the run has nothing to check")
+	case e.System != nil && len(e.Injects) > 0:
+		w.add("there is no EXPECT, so nothing checks that the system notices the faults")
+	}
+	return w
+}
+
+type warnings []string
+
+func (w *warnings) add(format string, args ...any) { *w = append(*w, fmt.Sprintf(format, args...)) }
+
+// agent names each broken inequality in short and by its settings.
+func (w *warnings) agent(a AgentSettings) {
+	below := func(rule, left string, l time.Duration, right string, r time.Duration, effect string) {
+		if l >= r {
+			w.add("%s does not hold: %s (%s) is not below %s (%s), so %s", rule, left, formatTime(l), right, formatTime(r), effect)
+		}
+	}
+	for _, beat := range []struct {
+		name, sender string
+		send, recv   time.Duration
+	}{{"MIA", "coordinator", a.MIASend, a.MIARecv}, {"TAIA", "assistant", a.TAIASend, a.TAIARecv}} {
+		send, recv := beat.name+"_SEND_TIMEOUT", beat.name+"_RECV_TIMEOUT"
+		below("S < R", send, beat.send, recv, beat.recv, "a healthy "+beat.sender+" will be suspected")
+		below("2C < R - S + T", "2 * IM_ALIVE_CLEAR_TIMEOUT", 2*a.AliveClear,
+			recv+" - "+send+" + TEIF_RECV_TIMEOUT", beat.recv-beat.send+a.TEIFRecv,
+			"a crashed "+beat.sender+" can be taken for a crashed node")
+	}
+	below("A < C", "IM_ALIVE_SET_TIMEOUT", a.AliveSet, "IM_ALIVE_CLEAR_TIMEOUT", a.AliveClear, "task I will take a healthy task D for crashed")
+}
+
+func (w *warnings) idleNodes(e *Experiment) {
+	var idle []int
+	for n := range min(e.Nodes, maxNodes) {
+		if !e.System.runsOn(n) {
+			idle = append(idle, n)
+		}
+	}
+	if len(idle) > 0 {
+		w.add("NODES = %d, but no program runs on node %s", e.Nodes, formatNodes(idle))
+	}
+}
+
+func (w *warnings) inject(e *Experiment, in Inject) {
+	f := in.Fault
+	if f.Kind == KindSlowdown && in.For > 0 && in.For < f.Stall {
+		w.add("%s: FOR is shorter than STALL, so this is one pause of %s", in, formatTime(in.For))
+	}
+	if in.Times < 2 {
+		return
+	}
+	revived := e.System == nil && e.Agent.Revive
+	if f.Kind == KindCrash && f.Target.Node >= 0 && in.For == 0 && !revived {
+		w.add("%s: without FOR nothing starts the component again, so a repeat may find nothing to hit", in)
+	}
+	for _, x := range in.Expects {
+		end := x.To
+		if x.AfterHeal {
+			end += in.For
+		}
+		if end > in.Every {
+			w.add("%s: the window reaches past the next repeat (EVERY %s), whose events count too", x, formatTime(in.Every))
+		}
+	}
+}
