@@ -1,0 +1,251 @@
+package ams
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/chaos/chaos/agentbin/alarm"
+	"github.com/chaos/chaos/results"
+)
+
+// The alarms of task D. One for each peer follows them.
+const (
+	alarmAliveSet  alarm.ID = iota
+	alarmHeartbeat          // MIA_SEND or TAIA_SEND
+	alarmCanvass            // the next round of asking the peers
+	alarmOffer              // the other coordinator has been silent for too long to turn to
+	alarmWitness            // the witness runs out of patience with its coordinator
+	alarmNewcomer           // a newcomer has waited long enough for a coordinator
+	alarmDecide             // the mailbox has been read, so an election can be decided
+	alarmPeers
+)
+
+func peerAlarm(node int) alarm.ID { return alarmPeers + alarm.ID(node) }
+
+// D is the state machine of task D. Its zero value is ready for Start.
+type D struct {
+	cfg    Config
+	shared *Shared
+	alarms alarm.Manager
+	peers  []peer
+
+	now   time.Duration // of the latest input
+	woken bool          // it was stopped, and has not finished its mailbox
+	stamp Stamp         // of the latest message sent
+
+	role   Role
+	leader int    // the coordinator, or the last one
+	epoch  uint64 // of leader; zero until the first election of this life
+	// The coordinator's view: its own, or the last that it sent.
+	excluded, aside Set
+	offer           Message // from another coordinator, while alarmOffer runs
+	canvass         canvass
+
+	ready      bool
+	unstarted  int  // nodes that the first coordinator still waits for
+	lingering  bool // a former coordinator may still have open suspicions
+	partnerOut bool // task I is dead
+}
+
+// Start begins a life of D, and drops all that d held. cfg must be valid.
+func (d *D) Start(cfg Config, shared *Shared, now time.Duration, out *Output) {
+	*d = D{
+		cfg: cfg, shared: shared, now: now, leader: cfg.Coordinator,
+		alarms: d.alarms, peers: slices.Grow(d.peers[:0], cfg.Nodes)[:cfg.Nodes],
+	}
+	clear(d.peers)
+	d.alarms.Reset(int(alarmPeers) + cfg.Nodes)
+
+	// The flag comes first, so that task I never finds a new life without it.
+	shared.alive.Store(true)
+	d.stamp.Life = shared.life.Add(1)
+	d.alarms.Every(alarmAliveSet, now, cfg.AliveSet)
+	d.join(shared.first.Swap(false), out)
+}
+
+// Next returns the time at which Expire is due.
+func (d *D) Next() time.Duration { return d.alarms.Next() }
+
+// View returns the agent's role, its present or last coordinator, and that one's epoch.
+func (d *D) View() (role Role, leader int, epoch uint64) { return d.role, d.leader, d.epoch }
+
+// PartnerExited tells D that task I is gone.
+func (d *D) PartnerExited() { d.partnerOut = true }
+
+// PartnerStarted tells D that there is a task I.
+func (d *D) PartnerStarted() { d.partnerOut = false }
+
+// Receive handles a message. It reports whether the message was news, and so
+// whether the caller should pass its payload on.
+func (d *D) Receive(now time.Duration, m *Message, out *Output) bool {
+	d.advance(now, out)
+	if !d.plausible(m) {
+		return false
+	}
+	if m.Kind == TEIF {
+		d.receiveTEIF(m, out)
+		return false
+	}
+	if d.peers[m.From].stale(m.Stamp) {
+		return false
+	}
+	d.seeEpoch(m.Epoch, out)
+	d.signOfLife(m, out)
+	if m.Role == Coordinator {
+		d.hearCoordinator(m, out)
+	} else {
+		d.hearAssistant(m, out)
+	}
+	if d.owesAnswer(m) {
+		d.send(Answer, m.From, out)
+	}
+	return true
+}
+
+// Expire handles every alarm that is due.
+func (d *D) Expire(now time.Duration, out *Output) {
+	d.advance(now, out)
+	for {
+		id, _, ok := d.alarms.Pop(now)
+		if !ok {
+			break
+		}
+		switch id {
+		case alarmAliveSet:
+			d.shared.alive.Store(true)
+			d.revivePartner(out)
+		case alarmHeartbeat:
+			d.heartbeat(out)
+		case alarmCanvass:
+			d.canvassRound(out)
+		case alarmNewcomer:
+			d.startCanvass()
+		case alarmOffer, alarmWitness, alarmDecide:
+			// These matter only while they run.
+		default:
+			d.silence(int(id-alarmPeers), out)
+		}
+	}
+	d.woken = false
+	if d.mayClaim() {
+		d.claim(d.cfg.TAIARecv, out)
+	}
+}
+
+// Piggyback sends data with a heartbeat, at once, and puts the next heartbeat
+// off by a whole period. An assistant's goes to its coordinator, and a
+// coordinator's to everyone. Like any datagram it may be lost.
+func (d *D) Piggyback(now time.Duration, payload string, out *Output) error {
+	if len(payload) > MaxPayload {
+		return fmt.Errorf("a payload of %d bytes is over the limit of %d", len(payload), MaxPayload)
+	}
+	d.advance(now, out)
+	switch d.role {
+	case Coordinator:
+		d.send(MIA, Everyone, out)
+	case Assistant:
+		d.send(TAIA, d.leader, out)
+	case Seeker:
+		return fmt.Errorf("node %d has no coordinator", d.cfg.ID)
+	}
+	out.Sends[len(out.Sends)-1].Message.Payload = payload
+	d.alarms.Renew(alarmHeartbeat, now)
+	return nil
+}
+
+// advance comes before every input.
+func (d *D) advance(now time.Duration, out *Output) {
+	slept := now - max(d.now, d.alarms.Next())
+	d.now = now
+	if d.shared.condemned.Load() >= d.stamp.Life {
+		// Rule 1: the peers were told that this life is over, and will not
+		// listen to it again. A D that outlived its TEIF goes on as a new one.
+		partnerOut := d.partnerOut
+		d.Start(d.cfg, d.shared, now, out)
+		d.partnerOut = partnerOut
+	} else if slept > min(d.cfg.MIASend, d.cfg.TAIASend) {
+		d.excuse(slept)
+	}
+}
+
+// Rule 2: D restarts a dead I. Doing so on an alarm paces an I that cannot start.
+func (d *D) revivePartner(out *Output) {
+	if d.partnerOut && d.cfg.Revive {
+		d.partnerOut = false
+		out.Events = append(out.Events, Event{Kind: results.Revival, Subject: d.cfg.ID, Task: "I"})
+		out.Revive = true
+	}
+}
+
+// plausible refuses what no agent of this cluster sends.
+func (d *D) plausible(m *Message) bool {
+	n := d.cfg.Nodes
+	if m.From < 0 || m.From >= n || m.From == d.cfg.ID || m.Leader < 0 || m.Leader >= n {
+		return false
+	}
+	return m.Role != Coordinator || m.Epoch > 0 && (m.Epoch-1)%uint64(n) == uint64(m.From)
+}
+
+// owesAnswer reports whether the sender would otherwise wait in vain. Thanks to
+// these answers, a watcher never takes a node for crashed that merely has
+// another coordinator or another role.
+func (d *D) owesAnswer(m *Message) bool {
+	switch m.Kind {
+	case MIA:
+		return d.role != Assistant || d.leader != m.From
+	case TAIA:
+		return d.role != Coordinator || m.Role == Seeker
+	default:
+		return m.Kind == Ask
+	}
+}
+
+// startHeartbeat sends the first heartbeat of a role now, and the others on time.
+func (d *D) startHeartbeat(out *Output) {
+	period := d.cfg.TAIASend
+	if d.role == Coordinator {
+		period = d.cfg.MIASend
+	}
+	d.alarms.Every(alarmHeartbeat, d.now, period)
+	d.heartbeat(out)
+}
+
+func (d *D) heartbeat(out *Output) {
+	if d.role == Coordinator {
+		// Excluded nodes get it too, or the sides of a partition would never merge.
+		d.send(MIA, Everyone, out)
+		return
+	}
+	// A seeker keeps calling its last coordinator, which may well hear it.
+	if d.leader != d.cfg.ID {
+		d.send(TAIA, d.leader, out)
+	}
+	if d.lingering {
+		d.askSuspects(out)
+	}
+}
+
+func (d *D) send(kind Kind, to int, out *Output) {
+	d.stamp.Seq++
+	out.Sends = append(out.Sends, Send{})
+	s := &out.Sends[len(out.Sends)-1]
+	s.To = to
+	m := &s.Message
+	m.Kind, m.Role, m.From, m.Leader, m.Stamp, m.Epoch = kind, d.role, d.cfg.ID, d.leader, d.stamp, d.epoch
+	switch d.role {
+	case Coordinator:
+		m.Followed, m.Excluded, m.Aside = d.followed(), d.excluded, d.aside
+	case Assistant:
+		m.Class, m.Beat, m.Patience = d.class(), d.peers[d.leader].stamp, d.patience()
+	case Seeker:
+		m.Class, m.Epoch, m.Held = d.class(), d.shared.highest.Load(), d.held()
+	}
+}
+
+func (d *D) becomeReady(out *Output) {
+	if !d.ready && d.unstarted == 0 {
+		d.ready = true
+		out.emit(results.Ready, results.None, "")
+	}
+}

@@ -1,0 +1,104 @@
+package ams
+
+import (
+	"strings"
+	"time"
+)
+
+// Kind is the sort of a message.
+type Kind uint8
+
+// The paper's three messages, and two that the election adds.
+const (
+	// MIA ("manager is alive") is the coordinator's heartbeat.
+	MIA Kind = iota + 1
+	// TAIA ("this assistant is alive") is an assistant's heartbeat.
+	TAIA
+	// TEIF ("this entity is faulty") is task I's report on a life of its D.
+	TEIF
+	// Ask requests an Answer.
+	Ask
+	// Answer tells where its sender stands. It goes to a node that asked, or
+	// whose heartbeat shows that it is mistaken about the sender.
+	Answer
+)
+
+// Role is the part that an agent plays.
+type Role uint8
+
+// The roles.
+const (
+	// Seeker is an assistant that has no coordinator at present.
+	Seeker Role = iota
+	Assistant
+	Coordinator
+)
+
+// Class is an assistant's fitness to be the next coordinator, the best first.
+type Class uint8
+
+// The classes.
+const (
+	Timely Class = iota
+	// Slow is an assistant that its coordinator has set aside.
+	Slow
+	// Newcomer is an agent that has had no coordinator in this life.
+	Newcomer
+)
+
+// Stamp orders the messages of one node.
+type Stamp struct {
+	// Life numbers the lives of the node's task D, and Seq the messages of one life.
+	Life, Seq uint64
+}
+
+func (s Stamp) after(o Stamp) bool {
+	return s.Life > o.Life || s.Life == o.Life && s.Seq > o.Seq
+}
+
+// Message is one datagram. A TEIF has only Kind, From and Stamp.Life. Every
+// other message says all that there is to know about its sender, so any one of
+// them makes up for all that were lost. Messages can be compared with ==.
+type Message struct {
+	Kind  Kind
+	Role  Role
+	Class Class
+	// Followed says that a coordinator has live followers.
+	Followed bool
+	// Held says that a seeker will hold no election soon, so nobody should wait for it.
+	Held bool
+	From int
+	// Leader is the sender's coordinator, or the last that it had.
+	Leader int
+	Stamp  Stamp
+	// Epoch is that of Leader, or the highest that a seeker knows.
+	Epoch uint64
+	// Beat is the last message that an assistant had from Leader, and Patience
+	// the time left until it deduces a node crash if no other comes.
+	Beat     Stamp
+	Patience time.Duration
+	// Excluded and Aside are a coordinator's view: the nodes that it takes for
+	// crashed, and those that are suspected or slow.
+	Excluded, Aside Set
+	// Payload belongs to the layers above; see [D.Piggyback].
+	Payload string
+}
+
+// Set is an immutable set of nodes, a bit for each. A view seldom changes, so
+// all messages and copies of a machine can share it.
+type Set string
+
+// Has reports whether a node is in the set.
+func (s Set) Has(node int) bool {
+	return node/8 < len(s) && s[node/8]>>(node%8)&1 != 0
+}
+
+func (s Set) with(node int, member bool) Set {
+	if s.Has(node) == member {
+		return s
+	}
+	bits := make([]byte, max(len(s), node/8+1))
+	copy(bits, s)
+	bits[node/8] ^= 1 << (node % 8)
+	return Set(strings.TrimRight(string(bits), "\x00"))
+}

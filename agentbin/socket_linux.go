@@ -1,0 +1,118 @@
+package agentbin
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/chaos/chaos/agentbin/ams"
+)
+
+// socket carries messages over UDP, and never blocks.
+type socket struct {
+	cfg     Config
+	report  *reporter
+	fd      int
+	peers   []unix.Sockaddr
+	buffer  [ams.MaxDatagram + 1]byte // one more, to notice a datagram that is too long
+	message ams.Message
+	// Each sort of trouble is logged once, as it tends to repeat with every heartbeat.
+	warnedSend, warnedReceive bool
+}
+
+func sockaddr(a netip.AddrPort) unix.Sockaddr {
+	if a.Addr().Is4() {
+		return &unix.SockaddrInet4{Addr: a.Addr().As4(), Port: int(a.Port())}
+	}
+	return &unix.SockaddrInet6{Addr: a.Addr().As16(), Port: int(a.Port())}
+}
+
+func addrOf(sa unix.Sockaddr) netip.Addr {
+	switch sa := sa.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrFrom4(sa.Addr)
+	case *unix.SockaddrInet6:
+		return netip.AddrFrom16(sa.Addr)
+	}
+	return netip.Addr{}
+}
+
+// listen opens a port on the node's address; zero means any.
+func listen(cfg Config, port uint16, report *reporter) (s *socket, err error) {
+	s = &socket{cfg: cfg, report: report}
+	own, family := netip.AddrPortFrom(cfg.Peers[cfg.ID].Addr(), port), unix.AF_INET6
+	if own.Addr().Is4() {
+		family = unix.AF_INET
+	}
+	if s.fd, err = unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err == nil {
+		err = unix.Bind(s.fd, sockaddr(own))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("listen on %s: %w", own, err)
+	}
+	// A broadcast, and the answers to it, come all at once. Only root may pass
+	// the host's limit; for others the kernel grants what it can.
+	size := max(256<<10, len(cfg.Peers)<<12)
+	for _, option := range [][2]int{{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF}, {unix.SO_SNDBUFFORCE, unix.SO_SNDBUF}} {
+		if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, option[0], size) != nil {
+			_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, option[1], size)
+		}
+	}
+	for _, peer := range cfg.Peers {
+		s.peers = append(s.peers, sockaddr(peer))
+	}
+	return s, nil
+}
+
+func (s *socket) send(send *ams.Send) {
+	datagram := send.Message.Append(s.buffer[:0])
+	if send.To != ams.Everyone {
+		s.sendTo(send.To, datagram)
+		return
+	}
+	// The successor comes first, so that it is also the first to act on a TEIF.
+	for i := 1; i < len(s.peers); i++ {
+		s.sendTo((s.cfg.ID+i)%len(s.peers), datagram)
+	}
+}
+
+// sendTo treats a failure as a loss, which the protocol is made for.
+func (s *socket) sendTo(node int, datagram []byte) {
+	if err := unix.Sendto(s.fd, datagram, 0, s.peers[node]); err != nil && !s.warnedSend {
+		s.warnedSend = true
+		s.report.logf("cannot send to node %d: %v", node, err)
+	}
+}
+
+// mailbox yields the messages that wait. It stops after more than honest peers
+// can have queued, so that a flood cannot hold up the heartbeats.
+func (s *socket) mailbox(yield func(*ams.Message) bool) {
+	for range 1024 + 16*len(s.peers) {
+		n, from, err := unix.Recvfrom(s.fd, s.buffer[:], 0)
+		if err != nil {
+			return
+		}
+		if err := s.decode(s.buffer[:n], addrOf(from)); err != nil {
+			if !s.warnedReceive {
+				s.warnedReceive = true
+				s.report.logf("ignoring a datagram from %s: %v", addrOf(from), err)
+			}
+		} else if !yield(&s.message) {
+			return
+		}
+	}
+}
+
+var errStranger = errors.New("that is not the address of the node that it names")
+
+func (s *socket) decode(datagram []byte, from netip.Addr) error {
+	if err := s.message.Decode(datagram); err != nil {
+		return err
+	}
+	if node := s.message.From; node >= len(s.peers) || s.cfg.Peers[node].Addr() != from {
+		return errStranger
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package agentbin
+
+import (
+	"github.com/chaos/chaos/agentbin/ams"
+)
+
+func runD(p *process) (err error) {
+	if p.socket, err = listen(p.cfg, p.cfg.Peers[p.cfg.ID].Port(), p.report); err != nil {
+		return err
+	}
+	queries, err := listenForAlarms(p.cfg)
+	if err != nil {
+		return err
+	}
+	w, err := newWaiter()
+	if err != nil {
+		return err
+	}
+	var d ams.D
+	d.Start(p.cfg.machine(), &p.node.shared.machines, monotonic(), &p.out)
+	p.node.ring()
+	for {
+		if p.flush() {
+			p.partner.spawn()
+		}
+		if p.partner.find() {
+			d.PartnerStarted()
+		} else {
+			d.PartnerExited()
+		}
+		if err := w.wait(d.Next(), p.partner.pidfd, queries, p.socket.fd); err != nil {
+			return err
+		}
+		if w.readable(0) {
+			p.partner.bury()
+		}
+		if w.readable(1) {
+			answerAlarms(queries, d.Alarms(monotonic()))
+		}
+		// Rule 3: the clock is read before the mailbox, so wherever a stop falls,
+		// no alarm expires while the message that renews it lies unread.
+		now := monotonic()
+		for m := range p.socket.mailbox {
+			d.Receive(now, m, &p.out)
+			p.flush()
+		}
+		d.Expire(now, &p.out)
+	}
+}
+
+func runI(p *process, boot bool) (err error) {
+	if p.socket, err = listen(p.cfg, 0, p.report); err != nil {
+		return err
+	}
+	bell, err := p.node.openBell()
+	if err != nil {
+		return err
+	}
+	w, err := newWaiter()
+	if err != nil {
+		return err
+	}
+	var i ams.I
+	i.Start(p.cfg.machine(), &p.node.shared.machines, monotonic())
+	// tell reports on the D that I has started, or has found.
+	tell := func(running bool) {
+		if running {
+			i.PartnerStarted(monotonic())
+		} else {
+			i.PartnerExited(monotonic(), &p.out)
+		}
+	}
+	tell(p.partner.find() || boot && p.partner.spawn())
+	killing := false
+	for {
+		for p.flush() {
+			// Rule 2: a hung D is gone before another starts.
+			if killing = p.partner.kill(); !killing {
+				tell(p.partner.spawn())
+			}
+		}
+		if err := w.wait(i.Next(), p.partner.pidfd, bell); err != nil {
+			return err
+		}
+		if w.readable(1) {
+			silence(bell)
+		}
+		switch {
+		case w.readable(0):
+			p.partner.bury()
+			tell(p.partner.find() || killing && p.partner.spawn())
+			killing = false
+		case p.partner.pidfd < 0 && p.partner.find():
+			tell(true)
+		}
+		i.Expire(monotonic(), &p.out)
+	}
+}
