@@ -119,12 +119,15 @@ type report struct {
 	count int
 }
 
-func (r *report) add(pos Pos, format string, args ...any) *Error {
+// draft is an error that has been recorded. Its finder may still add to it.
+type draft Error
+
+func (r *report) add(pos Pos, format string, args ...any) *draft {
 	e := &Error{File: r.file, Pos: pos, Message: fmt.Sprintf(format, args...)}
 	if r.count++; r.count <= maxErrors {
 		r.list = append(r.list, e)
 	}
-	return e
+	return (*draft)(e)
 }
 
 func (r *report) full() bool { return r.count > maxErrors }
@@ -171,10 +174,13 @@ func oneOf(words []string) string {
 func nearest(word string, candidates []string) string {
 	best, least := "", min(max(len(word)/3, 1), 3)+1
 	for _, c := range candidates {
-		if gap := len(c) - len(word); gap >= least || -gap >= least {
+		if gap := len(c) - len(word); gap > least || -gap > least {
 			continue
 		}
-		if d := distance(strings.ToLower(word), strings.ToLower(c)); d < least && d < len(word) {
+		w, lower := strings.ToLower(word), strings.ToLower(c)
+		d := distance(w, lower)
+		cutShort := d == least && best != "" && strings.HasPrefix(lower, w) // wins a tie
+		if d < least && d < len(word) || cutShort {
 			best, least = c, d
 		}
 	}

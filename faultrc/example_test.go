@@ -26,14 +26,14 @@ INJECT CRASH ON NODE 0
 }
 
 func ExampleErrors() {
-	_, err := faultrc.Parse("typo.faultrc", []byte("INJECT CRASH ON NODE 4 AFTER 1s\nEXPECT NO ELECTON\n"))
+	_, err := faultrc.Parse("typo.faultrc", []byte("INJECT CRASH ON NODE 4 AFTER 1s\nEXPECT NO ELEKTION\n"))
 	fmt.Println(err)
 	// Output:
 	// typo.faultrc:1:22: there is no node 4: with NODES = 4 they are 0 to 3
 	//     INJECT CRASH ON NODE 4 AFTER 1s
 	//                          ^
-	// typo.faultrc:2:11: the built-in agent emits no event "electon"; did you mean ELECTION?
-	//     EXPECT NO ELECTON
+	// typo.faultrc:2:11: the built-in agent emits no event "elektion"; did you mean ELECTION?
+	//     EXPECT NO ELEKTION
 	//               ^
 }
 

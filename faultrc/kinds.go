@@ -1,8 +1,6 @@
 package faultrc
 
-import (
-	"slices"
-)
+import "slices"
 
 var (
 	agentKinds = []string{

@@ -17,6 +17,7 @@ const (
 	minBitRate    = 1_000
 	maxBitRate    = 1_000_000_000_000
 	maxPrograms   = 100
+	maxEvents     = 1000 // patterns and emitted kinds of one program
 	maxNameLength = 255
 	maxErrors     = 100
 )

@@ -33,6 +33,8 @@ type statement struct {
 	// broken says that an error was reported, so the values cannot be trusted;
 	// faultRead, that the fault of an INJECT can be all the same.
 	broken, faultRead bool
+	// misspelt says that setting is only a guess at what was meant.
+	misspelt bool
 
 	setting *setting
 	backups []int
@@ -150,7 +152,7 @@ func (p *parser) inject() {
 			in.Every = p.positiveTime(key)
 		case "TIMES":
 			p.mark(partTimes)
-			in.Times = p.count(key, 1, maxFirings)
+			in.Times = p.integer(key, 1, maxFirings)
 		default:
 			p.option(&in.Fault)
 		}

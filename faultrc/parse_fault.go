@@ -1,8 +1,6 @@
 package faultrc
 
-import (
-	"strings"
-)
+import "strings"
 
 var (
 	faultWords = []string{
@@ -41,7 +39,7 @@ func (p *parser) fault() Fault {
 	case KindRate, KindLoadNetwork:
 		f.BitRate = p.bitRate()
 	case KindLoadCPU:
-		f.Workers = p.count("the number of workers", 1, maxWorkers)
+		f.Workers = p.integer("the number of workers", 1, maxWorkers)
 	case KindPartition:
 		p.partition(&f)
 		return f

@@ -70,8 +70,8 @@ func scaled(digits string, unit, most uint64) (product uint64, whole bool) {
 	return r.Num().Uint64(), r.IsInt()
 }
 
-// count reads a whole number within bounds.
-func (p *parser) count(name string, least, most int) int {
+// integer reads a whole number within bounds.
+func (p *parser) integer(name string, least, most int) int {
 	pos := p.tok.pos
 	digits := p.number("a whole number")
 	n, err := strconv.Atoi(digits)
@@ -100,13 +100,13 @@ func (p *parser) nodeNumber() int {
 func (p *parser) nodeList() []int {
 	var nodes []int
 	for more := true; more; more = p.accept(",") {
-		pos, before := p.tok.pos, p.report.count
+		pos, before := p.tok.pos, p.count
 		from := p.nodeNumber()
 		to := from
 		if p.accept("-") {
 			to = p.nodeNumber()
 		}
-		if to < from && p.report.count == before {
+		if to < from && p.count == before {
 			p.bad(pos, "the range %d-%d runs backwards", from, to)
 		}
 		for n := from; n <= to; n++ {
@@ -177,9 +177,9 @@ func (p *parser) atUnknownUnit() bool {
 
 // positiveTime reads a time whose field takes zero to mean "none".
 func (p *parser) positiveTime(name string) time.Duration {
-	pos, before := p.tok.pos, p.report.count
+	pos, before := p.tok.pos, p.count
 	d := p.time()
-	if d == 0 && p.report.count == before {
+	if d == 0 && p.count == before {
 		p.bad(pos, "%s must be more than zero", name)
 	}
 	return d

@@ -55,16 +55,16 @@ func (p *parser) need(keys ...string) string {
 func (p *parser) mark(what part) { p.now.marks[what] = p.tok.pos }
 
 // bad reports a mistake after which the parser still knows where it is.
-func (p *parser) bad(pos Pos, format string, args ...any) *Error {
+func (p *parser) bad(pos Pos, format string, args ...any) *draft {
 	p.now.broken = true
 	if p.lost {
-		return &Error{}
+		return &draft{}
 	}
 	return p.add(pos, format, args...)
 }
 
 // fail reports a syntax error.
-func (p *parser) fail(pos Pos, format string, args ...any) *Error {
+func (p *parser) fail(pos Pos, format string, args ...any) *draft {
 	e := p.bad(pos, format, args...)
 	p.lost = true
 	return e
@@ -117,8 +117,8 @@ func (p *parser) clauses(keys []string, read func(key string)) {
 			}
 			seen = append(seen, t.key)
 			read(t.key)
-		case t.first && p.at(faultWords...):
-			return // a statement that lacks its INJECT
+		case t.first && nearest(t.key, keys) == "" && (p.now.inject == nil || slices.Contains(seen, "AFTER")):
+			return // this statement is complete, so the mistake is the next one's
 		default:
 			p.expected(strings.Join(keys, ", ")+" or a new statement", slices.Concat(keys, statementWords)...)
 		}

@@ -27,7 +27,7 @@ func init() {
 	settingTable = []*setting{
 		{
 			name: "NODES", aliases: []string{"NPROCS"},
-			read:  func(p *parser, s *Settings) { s.Nodes = p.count("NODES", 1, maxNodes) },
+			read:  func(p *parser, s *Settings) { s.Nodes = p.integer("NODES", 1, maxNodes) },
 			write: func(s *Settings) string { return strconv.Itoa(s.Nodes) },
 		},
 		{
@@ -138,6 +138,7 @@ func (p *parser) setting(s *script) {
 			p.advance()
 			return
 		}
+		p.now.misspelt = true
 	}
 	p.claim(s, which)
 	p.need("=")
@@ -153,7 +154,7 @@ func (p *parser) setting(s *script) {
 // claim records that the current statement gives a setting. If there are two,
 // the broken second one stands, since nobody knows which value is meant.
 func (p *parser) claim(s *script, which *setting) {
-	if first := s.given[which.name]; first != nil && !first.broken {
+	if first := s.given[which.name]; first != nil && !first.misspelt {
 		p.bad(p.now.pos(partWhole), "%s is already set on line %d", which.name, first.pos(partWhole).Line)
 	}
 	p.now.setting, s.given[which.name] = which, p.now

@@ -1,7 +1,6 @@
 package faultrc
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"path/filepath"
@@ -71,7 +70,7 @@ func plainSpace(r rune) rune {
 
 // parseYAML returns the root of the file's one document, or nil after an error.
 func parseYAML(r *report) *yaml.Node {
-	decoder := yaml.NewDecoder(bytes.NewReader([]byte(r.text)))
+	decoder := yaml.NewDecoder(strings.NewReader(r.text))
 	var root *yaml.Node
 	for {
 		var doc yaml.Node
@@ -130,6 +129,17 @@ func offsetPos(text string, offset int) Pos {
 		Line: strings.Count(before, "\n") + 1,
 		Col:  utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:]) + 1,
 	}
+}
+
+// textAt returns the text from a position on.
+func textAt(text string, pos Pos) string {
+	l := lexer{rest: text, pos: Pos{Line: 1, Col: 1}}
+	for l.pos.Line < pos.Line && l.rest != "" {
+		_, l.rest, _ = strings.Cut(l.rest, "\n")
+		l.pos.Line++
+	}
+	l.takeWhile(func(rune) bool { return l.pos.Col < pos.Col })
+	return l.rest
 }
 
 func nodePos(n *yaml.Node) Pos { return Pos{Line: n.Line, Col: n.Column} }

@@ -64,7 +64,7 @@ func checkSystem(r *report, s *System, at places, nodes int) {
 }
 
 // errorf reports a mistake at a path, or at the nearest part of it that the file has.
-func (c *systemChecker) errorf(at, format string, args ...any) *Error {
+func (c *systemChecker) errorf(at, format string, args ...any) *draft {
 	if c.places == nil {
 		return c.add(Pos{}, "system: %s: %s", at, fmt.Sprintf(format, args...))
 	}
@@ -73,7 +73,7 @@ func (c *systemChecker) errorf(at, format string, args ...any) *Error {
 		_, unknownKey := c.places[at+".?"]
 		switch {
 		case found && node == nil, missing && unknownKey:
-			return &Error{}
+			return &draft{}
 		case found:
 			return c.add(nodePos(node), format, args...)
 		}
@@ -149,6 +149,10 @@ func shareNode(a, b *Program) bool {
 }
 
 func (c *systemChecker) checkEvents(at string, p *Program) {
+	if len(p.Events)+len(p.Emits) > maxEvents {
+		c.errorf(at, "more events than the limit of %d for one program", maxEvents)
+		return
+	}
 	for i, e := range p.Events {
 		at := fmt.Sprintf("%s.events[%d]", at, i)
 		c.checkKind(at+".kind", e.Kind)

@@ -191,7 +191,7 @@ func (c *systemChecker) checkTemplate(at, text string, samples []TemplateData) {
 
 // pointInto moves an error from the start of a value to the culprit inside it.
 // A literal block keeps its lines; in the other styles it has to be searched for.
-func (c *systemChecker) pointInto(e *Error, at string, line int, culprit string) {
+func (c *systemChecker) pointInto(e *draft, at string, line int, culprit string) {
 	node := c.places[at]
 	if node == nil {
 		return

@@ -78,7 +78,7 @@ type checker struct {
 	now       *statement
 }
 
-func (c *checker) errorf(at part, format string, args ...any) *Error {
+func (c *checker) errorf(at part, format string, args ...any) *draft {
 	e := c.add(c.now.pos(at), format, args...)
 	c.now.broken = true
 	if c.built && c.now.inject != nil {
@@ -139,6 +139,8 @@ func (c *checker) checkStatements(statements []*statement) {
 	}
 	for _, c.now = range statements {
 		switch st := c.now; {
+		case c.full():
+			return
 		case st.inject != nil:
 			owner = st
 			c.checkInject(st.inject)

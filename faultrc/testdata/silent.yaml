@@ -1,0 +1,2 @@
+programs:
+  - {name: sleeper, run: sleep 1000}
