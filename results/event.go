@@ -75,6 +75,9 @@ type Event struct {
 	Planned time.Duration
 	// Links are the directed links that a link fault hit.
 	Links []Links
+	// Replaced marks the heal of a fault that ended because a new process took
+	// the place of the one that it hit.
+	Replaced bool
 
 	// Length belongs to a Stall.
 	Length time.Duration

@@ -1,0 +1,109 @@
+package results
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// Run is a run directory in memory.
+type Run struct {
+	Result Result
+	// Experiment is the text of experiment.faultrc.
+	Experiment string
+	// Events are in order of time.
+	Events []Event
+}
+
+// Complete reports whether the run reached its end.
+func (r *Run) Complete() bool {
+	return slices.ContainsFunc(r.Events, func(e Event) bool { return e.Kind == End })
+}
+
+// Load reads a run directory. A run that was killed opens too, with the events
+// that it saw and the verdict VerdictError.
+func Load(dir string) (*Run, error) {
+	run := &Run{}
+	found, err := readResult(filepath.Join(dir, ResultFile), &run.Result)
+	if err != nil {
+		return nil, err
+	}
+	text, err := os.ReadFile(filepath.Join(dir, ExperimentFile))
+	if err != nil {
+		return nil, fmt.Errorf("%s is not a run directory: %w", dir, err)
+	}
+	run.Experiment = string(text)
+	if run.Events, err = readEvents(filepath.Join(dir, EventsFile)); err != nil {
+		return nil, err
+	}
+	if !found {
+		run.Result = Result{Format: Format, Name: filepath.Base(dir)}
+	}
+	if !found || (!run.Complete() && run.Result.Verdict != VerdictError) {
+		run.Result.Verdict, run.Result.Error = VerdictError, "the run is incomplete"
+	}
+	run.Result.Dir = dir
+	return run, nil
+}
+
+func readResult(path string, r *Result) (found bool, err error) {
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	// The format comes first: a later one may give other fields other types.
+	var head struct {
+		Format int `json:"format"`
+	}
+	if err := json.Unmarshal(data, &head); err != nil {
+		return false, fmt.Errorf("%s: %w", path, err)
+	}
+	if head.Format > Format {
+		return false, fmt.Errorf("%s has format %d, and this version of chaos reads up to format %d: upgrade chaos", path, head.Format, Format)
+	}
+	if head.Format < 1 {
+		return false, fmt.Errorf("%s names no format, so chaos did not write it", path)
+	}
+	if err := json.Unmarshal(data, r); err != nil {
+		return false, fmt.Errorf("%s: %w", path, err)
+	}
+	return true, nil
+}
+
+func readEvents(path string) ([]Event, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	var events []Event
+	reader := bufio.NewReader(file)
+	for number, last := 1, false; !last; number++ {
+		line, err := reader.ReadBytes('\n')
+		if last = err == io.EOF; err != nil && !last {
+			return nil, err
+		}
+		if len(bytes.TrimSpace(line)) == 0 {
+			continue
+		}
+		var e Event
+		switch err := e.UnmarshalJSON(line); {
+		case err == nil:
+			events = append(events, e)
+		case !last: // A kill or a full disk can cut the last line short, and no other.
+			return nil, fmt.Errorf("%s:%d: %w", path, number, err)
+		}
+	}
+	Sort(events)
+	return events, nil
+}
