@@ -1,0 +1,151 @@
+package judge
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/results"
+)
+
+const accuracyText = "accuracy: no crash is deduced and nobody is elected without a fault that explains it"
+
+// accuracy checks that from T0 on, a fault of the right kind and size stands
+// behind each crash deduction and each new term of office.
+func (h *history) accuracy() results.Check {
+	var wrong []*results.Event
+	for e := range h.since(results.NodeCrash, 0) {
+		if !h.explainsNodeCrash(e) {
+			wrong = append(wrong, e)
+		}
+	}
+	spent := map[[2]int]time.Duration{}
+	for e := range h.since(results.ComponentCrash, 0) {
+		if !h.explainsComponentCrash(e, spent) {
+			wrong = append(wrong, e)
+		}
+	}
+	wrong = append(wrong, h.unexplainedElections()...)
+	a := answer{status: results.Pass}
+	if len(wrong) > 0 {
+		first := slices.MinFunc(wrong, func(a, b *results.Event) int { return int(max(min(a.At-b.At, 1), -1)) })
+		a = answer{status: results.Fail, event: first, reason: h.unexplained(first, len(wrong))}
+	}
+	return h.whole(a, "accuracy", accuracyText)
+}
+
+// whole makes a derived check that covers the whole run.
+func (h *history) whole(a answer, id, text string) results.Check {
+	c := a.check(id, text, 0, max(h.end, 0))
+	c.Derived = true
+	return c
+}
+
+func (h *history) unexplained(e *results.Event, count int) string {
+	reason := fmt.Sprintf("%s at %s, but ", reported(e), show(e.At))
+	if s := h.findFault(e.At-h.timing.longest(), e.At, func(*span) bool { return true }); s != nil {
+		reason += fmt.Sprintf("%v at %s does not explain that, nor does another fault", s, show(s.from))
+	} else {
+		reason += "no fault was in force"
+	}
+	if count > 1 {
+		reason += fmt.Sprintf("; %d more events are unexplained", count-1)
+	}
+	return reason
+}
+
+// explainsNodeCrash reports whether both tasks of the subject may have been out
+// of the watcher's hearing for as long as the deduction takes.
+func (h *history) explainsNodeCrash(e *results.Event) bool {
+	m := h.timing
+	var causes []*span
+	silencesD, silencesI := false, false
+	for s := range h.faults(h.awakeFor(e.Node, e.At, m.longest()+m.r), e.At) {
+		d, i := s.hitsTask(e.Subject, "D"), s.hitsTask(e.Subject, "I")
+		if s.hitsEitherWay(e.Subject, e.Node) && m.canSilence(s, 0) {
+			d, i = true, true
+		}
+		if d || i {
+			causes, silencesD, silencesI = append(causes, s), silencesD || d, silencesI || i
+		}
+	}
+	return silencesD && silencesI && (len(causes) > 1 || m.canSilence(causes[0], m.t-m.tolerance))
+}
+
+// awakeFor returns the time since which a node has run for d, as of t. What a
+// stopped watcher finds in its mailbox may be older than any timeout.
+func (h *history) awakeFor(node int, t, d time.Duration) time.Duration {
+	since := t - d
+	for {
+		s := h.findFault(since, t, func(s *span) bool {
+			return (s.effect == stop || s.effect == stutter) && s.hitsTask(node, "D") && s.from-d < since
+		})
+		if s == nil {
+			return since
+		}
+		since = s.from - d
+	}
+}
+
+// canSilence reports whether a fault alone can keep a node's messages from arriving for d.
+func (m timing) canSilence(s *span, d time.Duration) bool {
+	switch f := s.in.Fault; f.Kind {
+	case faultrc.KindDuplicate, faultrc.KindReorder:
+		return false
+	case faultrc.KindDelay:
+		// A question and its answer are both delayed.
+		return 2*(f.Delay+f.Jitter) >= d
+	case faultrc.KindRate:
+		return true // Its queue outlasts it.
+	}
+	return s.stall() >= d
+}
+
+// explainsComponentCrash reports whether the subject's task D died, or stalled
+// for long enough that its task I may take it for dead. A death may be learnt of
+// much later, as after a partition, but each watcher deduces it once: spent holds
+// the last death that each pair of watcher and subject has used.
+func (h *history) explainsComponentCrash(e *results.Event, spent map[[2]int]time.Duration) bool {
+	if !h.isNode(e.Subject) || !h.isNode(e.Node) {
+		return false
+	}
+	m := h.timing
+	var stalls []*span
+	for s := range h.faults(h.awakeFor(e.Node, e.At, m.longest()+m.r), e.At) {
+		if s.effect != kill && s.hitsTask(e.Subject, "D") {
+			stalls = append(stalls, s)
+		}
+	}
+	// Task I sleeps with its node, and then gives D a fresh period.
+	if i := slices.IndexFunc(stalls, func(s *span) bool { return !s.onNode() }); i >= 0 {
+		if len(stalls) > 1 || stalls[i].stall() > m.c-m.a-m.tolerance {
+			return true
+		}
+	}
+	pair := [2]int{e.Node, e.Subject}
+	used, ok := spent[pair]
+	for _, s := range h.spans {
+		if s.from > e.At {
+			break
+		}
+		// A watcher that has restarted since does not remember its deduction.
+		fresh := !ok || s.from > used || h.life(e.Node, e.At).from > used
+		if fresh && s.hitsTask(e.Subject, "D") && h.endsD(&s, e.At) {
+			spent[pair] = s.from
+			return true
+		}
+	}
+	return false
+}
+
+// endsD reports whether, by t, a fault has cost task D its life in a way that
+// others can know of.
+func (h *history) endsD(s *span, t time.Duration) bool {
+	if s.onNode() {
+		return s.effect == kill && s.to <= t // Only the next life tells of it.
+	}
+	m := h.timing
+	return s.effect == kill || s.stall() > m.c-m.a-m.tolerance ||
+		h.findFault(s.from, s.to, func(o *span) bool { return o != s && o.hitsTask(s.node, "D") }) != nil
+}

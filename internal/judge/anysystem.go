@@ -1,0 +1,49 @@
+package judge
+
+import (
+	"fmt"
+
+	"github.com/chaos/chaos/results"
+)
+
+const (
+	exitText  = "no program ends unasked"
+	epochText = "no two coordinators share an epoch"
+)
+
+func (h *history) noUnaskedExit() results.Check {
+	for _, e := range h.byKind[results.Exit] {
+		if e.Failed {
+			return h.whole(answer{status: results.Fail, event: e, reason: unaskedExit(*e)}, "exit", exitText)
+		}
+	}
+	return h.whole(answer{status: results.Pass}, "exit", exitText)
+}
+
+func unaskedExit(e results.Event) string {
+	name := e.Program
+	if e.Task != "" {
+		name = "task " + e.Task
+	}
+	return fmt.Sprintf("%s on node %d ended at %s, though no fault asked it to: %s", name, e.Node, show(e.At), e.Detail)
+}
+
+func (h *history) oneCoordinatorAnEpoch() results.Check {
+	a := skipped("no election reported an epoch")
+	first := map[uint64]*results.Event{}
+	for _, e := range h.byKind[results.Election] {
+		if e.Epoch == 0 {
+			continue
+		}
+		a = answer{status: results.Pass}
+		other, seen := first[e.Epoch]
+		if !seen {
+			first[e.Epoch] = e
+		} else if other.Subject != e.Subject {
+			a = answer{status: results.Fail, event: e, reason: fmt.Sprintf("expected one coordinator in epoch %d, but %s at %s and %s at %s",
+				e.Epoch, reported(other), show(other.At), reported(e), show(e.At))}
+			break
+		}
+	}
+	return h.whole(a, "epoch", epochText)
+}

@@ -1,0 +1,183 @@
+package judge
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/chaos/chaos/results"
+)
+
+// convergence checks each stretch of the run in which no fault begins or ends
+// for 3(R + T). A shorter stretch is passed over, unless it is the last.
+func (h *history) convergence() []results.Check {
+	changes := []time.Duration{0}
+	for _, s := range h.spans {
+		if s.effect != harmless {
+			changes = append(changes, s.from, s.to)
+		}
+	}
+	slices.Sort(changes)
+	changes = slices.DeleteFunc(slices.Compact(changes), func(t time.Duration) bool { return t == forever })
+	var checks []results.Check
+	for i, since := range changes {
+		last, until := i == len(changes)-1, h.end
+		if !last {
+			until = changes[i+1] - 1
+		}
+		due := since + h.timing.settle()
+		switch {
+		case due <= until && (i > 0 || last):
+			checks = append(checks, h.converged(since, due, until, last)...)
+		case last:
+			a := skipped("the run ends %s after the last change of faults, and agents get %s", show(max(until-since, 0)), show(due-since))
+			checks = append(checks, h.whole(a, "convergence", "convergence"))
+		}
+	}
+	return checks
+}
+
+func (h *history) converged(since, due, until time.Duration, last bool) []results.Check {
+	id := "convergence"
+	if !last {
+		id = fmt.Sprintf("convergence/%d", h.changesBy(since))
+	}
+	var checks []results.Check
+	add := func(a answer, id, who string) {
+		c := a.check(id, fmt.Sprintf("convergence: %s on one coordinator within %s of %s", who, show(due-since), show(since.Round(time.Millisecond))), since, due)
+		c.Derived = true
+		checks = append(checks, c)
+	}
+	groups := h.groups(due)
+	if len(groups) == 0 {
+		add(skipped("no agent is running"), id, "the agents agree")
+	}
+	for i, g := range groups {
+		a := skipped("%s", g.flaw)
+		if g.flaw == "" {
+			a = h.agreement(g.members, since, due, until)
+		}
+		who := "nodes " + nodeList(g.members) + " agree"
+		if len(g.members) == 1 {
+			who = "node " + nodeList(g.members) + " settles"
+		}
+		if i == 0 {
+			add(a, id, who)
+		} else {
+			add(a, fmt.Sprintf("%s/group/%d", id, i), who)
+		}
+	}
+	return checks
+}
+
+// changesBy counts the injections and heals up to a time.
+func (h *history) changesBy(t time.Duration) int {
+	n := 0
+	for _, kind := range []results.Kind{results.Inject, results.Heal} {
+		i, _ := slices.BinarySearchFunc(h.byKind[kind], t, func(e *results.Event, t time.Duration) int {
+			if e.At <= t {
+				return -1
+			}
+			return 1
+		})
+		n += i
+	}
+	return n
+}
+
+// agreement checks that by due a group follows one of its members, who has
+// taken the others back, and that it keeps to that until the faults change.
+func (h *history) agreement(members []int, since, due, until time.Duration) answer {
+	fail := func(e *results.Event, format string, args ...any) answer {
+		return answer{status: results.Fail, event: e, reason: fmt.Sprintf(format, args...)}
+	}
+	coordinator := h.coordinatorOf(members[0], due)
+	settled := since
+	for _, k := range members {
+		b, _ := h.beliefsFrom(k, due)
+		switch {
+		case b.coordinator == results.None:
+			return fail(nil, "expected one coordinator, but at %s node %d has none", show(due), k)
+		case b.coordinator != coordinator:
+			return fail(nil, "expected one coordinator, but at %s node %d follows %d and node %d follows %d", show(due), members[0], coordinator, k, b.coordinator)
+		}
+		settled = max(settled, b.since)
+	}
+	if !slices.Contains(members, coordinator) {
+		return fail(nil, "expected a coordinator among them, but at %s they follow node %d", show(due), coordinator)
+	}
+	for e := range h.within(results.Election, due+1, until) {
+		if slices.Contains(members, e.Node) {
+			return fail(e, "expected elections to be over by %s, but %s at %s", show(due), reported(e), show(e.At))
+		}
+	}
+	excluded, lastReturn := h.stillExcluded(coordinator, due)
+	for _, k := range members {
+		if e := excluded[k]; e != nil && k != coordinator {
+			return fail(e, "expected the coordinator, node %d, to reintegrate node %d by %s, but it had not since %s at %s", coordinator, k, show(due), reported(e), show(e.At))
+		}
+	}
+	return answer{status: results.Pass, latency: new(results.ToMicros(max(settled, lastReturn) - since))}
+}
+
+// stillExcluded returns, by subject, the deductions that a coordinator made in
+// office or inherited and has not undone by t, and the time of its last reintegration.
+func (h *history) stillExcluded(coordinator int, t time.Duration) (map[int]*results.Event, time.Duration) {
+	took := h.tookOffice(coordinator, t)
+	excluded := map[int]*results.Event{}
+	for _, kind := range deductions {
+		for e := range h.within(kind, 0, t) {
+			own := e.Node == coordinator && e.At >= took && (kind != results.Slowdown || h.setAside(e))
+			inherited := e.At <= took && kind != results.Slowdown && h.inherits(coordinator, took, e)
+			if old := excluded[e.Subject]; (own || inherited) && (old == nil || e.At > old.At) {
+				excluded[e.Subject] = e
+			}
+		}
+	}
+	var last time.Duration
+	for e := range h.within(results.Reintegration, took, t) {
+		if old := excluded[e.Subject]; e.Node == coordinator && old != nil && e.At >= old.At {
+			delete(excluded, e.Subject)
+			last = e.At
+		}
+	}
+	return excluded, last
+}
+
+// setAside reports whether a slowdown is about an assistant. A slow coordinator
+// keeps its role, so there is nothing to undo.
+func (h *history) setAside(e *results.Event) bool {
+	return h.isNode(e.Subject) && h.coordinatorOf(e.Subject, e.At) == e.Node
+}
+
+// inherits reports whether a coordinator had to know of a deduction when it
+// took office, and the subject was still down then. It knows its own deductions,
+// and those of a coordinator that it went on hearing for a full timeout.
+func (h *history) inherits(coordinator int, took time.Duration, e *results.Event) bool {
+	if !h.isNode(e.Subject) || !h.isNode(e.Node) || h.life(coordinator, took).from > e.At || h.life(e.Subject, e.At).from <= took {
+		return false
+	}
+	if e.Node == coordinator {
+		return true
+	}
+	told := e.At + h.timing.r + h.timing.tolerance
+	return h.coordinatorOf(coordinator, e.At) == e.Node && h.steady(coordinator, e.At, took-1) && told < took &&
+		h.findFault(e.At, told, func(s *span) bool {
+			return s.hits(e.Node) || s.hits(coordinator) || s.hitsLink(e.Node, coordinator)
+		}) == nil
+}
+
+// tookOffice returns since when a node has been coordinator without a break, as of t.
+func (h *history) tookOffice(node int, t time.Duration) time.Duration {
+	took := t
+	for _, b := range slices.Backward(h.nodes[node].beliefs) {
+		if b.since > t {
+			continue
+		}
+		if b.coordinator != node {
+			break
+		}
+		took = b.since
+	}
+	return took
+}

@@ -1,0 +1,79 @@
+package judge
+
+import (
+	"time"
+
+	"github.com/chaos/chaos/results"
+)
+
+// reintegration checks that once a fault is over, the coordinator takes back
+// those whom it excluded, within their start-up time and R.
+func (h *history) reintegration(s *span) []results.Check {
+	if s.to == forever {
+		return nil
+	}
+	m := h.timing
+	back := s.to
+	if !s.onLinks() {
+		back = max(back, h.life(s.node, s.to).from)
+		if s.effect != kill && !s.onNode() && h.life(s.node, s.from).to < s.to+m.tolerance {
+			back = h.life(s.node, h.life(s.node, s.from).to).from
+		}
+	}
+	if back == forever {
+		back = s.to
+	}
+	q := query{kinds: []results.Kind{results.Reintegration}, start: s.to, from: s.to, to: back + m.r + m.tolerance}
+	a, text := h.takenBack(s, q)
+	return []results.Check{s.derived(a.check("reintegration", "reintegration"+text+window(0, q.to-q.start)+" of the heal", q.from, q.to))}
+}
+
+func (h *history) takenBack(s *span, q query) (a answer, text string) {
+	m := h.timing
+	// Agents that have long been dead, and stay so, are no hindrance.
+	other := h.findFault(s.to-m.settle(), q.to, func(o *span) bool {
+		over := o.to < s.from-m.r-m.tolerance
+		dead := o.effect == kill && o.node != s.node && o.from < s.to-m.settle() && o.to > q.to
+		return o != s && !over && !dead
+	})
+	if other != nil {
+		return skipped("%v bears on it too", other), ""
+	}
+	coordinator := h.reigning(min(q.to, h.end))
+	if coordinator == results.None {
+		return skipped("there was no coordinator"), ""
+	}
+	var subjects []int
+	a = skipped("the coordinator, node %d, had excluded nobody because of it", coordinator)
+	q.observers = []int{coordinator}
+	for k := range h.x.Nodes {
+		if k == coordinator || !(s.hits(k) || s.hitsLink(k, coordinator)) || !h.deduced(coordinator, k, s.from, q.to) {
+			continue
+		}
+		q.subject = k
+		if one := h.ask(q); subjects == nil || worse(one, a) {
+			a = one
+		}
+		subjects = append(subjects, k)
+	}
+	if subjects != nil {
+		text = " of " + nodeList(subjects) + " by " + nodeList(q.observers)
+	}
+	return a, text
+}
+
+// reigning returns the node with the highest epoch of those that take themselves as coordinator.
+func (h *history) reigning(t time.Duration) int {
+	best := belief{coordinator: results.None}
+	for k := range h.x.Nodes {
+		if b, _ := h.beliefsFrom(k, t); b.coordinator == k && b.epoch >= best.epoch {
+			best = b
+		}
+	}
+	return best.coordinator
+}
+
+// deduced reports whether a watcher deduced a subject's crash between two times.
+func (h *history) deduced(watcher, subject int, from, to time.Duration) bool {
+	return h.first(query{subject: subject, start: from, to: to}, watcher, crashes...) != forever
+}

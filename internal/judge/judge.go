@@ -1,0 +1,109 @@
+// Package judge decides a run's checks. It is a pure function of the experiment
+// and the events, so live, simulated and stored runs share it.
+package judge
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/results"
+)
+
+// Checks judges a run from its events, which must be in order of time.
+func Checks(x *faultrc.Experiment, events []results.Event) []results.Check {
+	h := newHistory(x, events)
+	derived := x.Checks && x.System == nil
+	var checks []results.Check
+	for i, e := range x.Expects {
+		checks = append(checks, h.expectation(e, i, nil))
+	}
+	for i := range h.spans {
+		s := &h.spans[i]
+		for j, e := range s.in.Expects {
+			checks = append(checks, h.expectation(e, j, s))
+		}
+		if derived {
+			checks = append(checks, h.detection(s)...)
+		}
+	}
+	checks = append(checks, h.neverFired()...)
+	if derived {
+		checks = append(checks, h.accuracy())
+		checks = append(checks, h.convergence()...)
+	}
+	if x.Checks {
+		checks = append(checks, h.noUnaskedExit(), h.oneCoordinatorAnEpoch())
+	}
+	for i := range checks {
+		if checks[i].Status == results.Fail {
+			checks[i].Reason += h.stallNote(checks[i])
+		}
+	}
+	return checks
+}
+
+// Decide fills in a result's checks, warnings and verdict. A result that
+// already holds an Error keeps the verdict "error" whatever its checks say.
+func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
+	r.Checks = append(Checks(x, events), r.Checks...)
+	r.Warnings = append(r.Warnings, warnings(x, events, r.Counters)...)
+	switch {
+	case r.Error != "":
+		r.Verdict = results.VerdictError
+	case r.Count(results.Fail) > 0:
+		r.Verdict = results.VerdictFail
+	case r.Count(results.Pass) > 0:
+		r.Verdict = results.VerdictPass
+	default:
+		r.Verdict, r.Error = results.VerdictError, "no check applied, so the run shows nothing"
+	}
+}
+
+func warnings(x *faultrc.Experiment, events []results.Event, counters []results.Counters) []string {
+	var all []string
+	for _, c := range counters {
+		if c.Fault < len(x.Injects) && x.Injects[c.Fault].Fault.OnLinks() && c.Seen == 0 {
+			all = append(all, c.Text+" touched no frame: nothing was sent on its links while it was in force")
+		}
+		if c.Overflowed > 0 {
+			all = append(all, fmt.Sprintf("%s lost %d frames that it was not asked to: its queue overflowed", c.Text, c.Overflowed))
+		}
+	}
+	for _, e := range events {
+		if e.Failed && !x.Checks {
+			all = append(all, unaskedExit(e))
+		}
+	}
+	return all
+}
+
+// stallNote points out that the host, and not the system, may have caused a
+// failure. It never changes the status.
+func (h *history) stallNote(c results.Check) string {
+	from, to := c.From.Duration(), c.To.Duration()
+	if c.Event != nil {
+		to = max(to, c.Event.At)
+		if c.Fault == nil && c.Derived {
+			from, to = c.Event.At-h.timing.longest(), c.Event.At
+		}
+	}
+	if c.Fault != nil {
+		if s := h.span(*c.Fault, c.Repeat); s != nil {
+			from = min(from, s.from)
+		}
+	}
+	var worst *results.Event
+	for e := range h.since(results.Stall, from) {
+		if e.At-e.Length <= to && (worst == nil || e.Length > worst.Length) {
+			worst = e
+		}
+	}
+	if worst == nil {
+		return ""
+	}
+	return fmt.Sprintf("\nnote: the host stalled the harness for %v at %v, and may have held the nodes up too",
+		show(worst.Length), show(worst.At-worst.Length))
+}
+
+func show(d time.Duration) string { return results.ToMicros(d).String() }

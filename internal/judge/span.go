@@ -1,0 +1,160 @@
+package judge
+
+import (
+	"iter"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
+	"github.com/chaos/chaos/results"
+)
+
+// effect is what a fault does to its target.
+type effect int
+
+const (
+	harmless effect = iota // a load, or a signal that the process survives
+	kill
+	stop
+	stutter
+	drop
+	impair
+)
+
+// span is one firing of a fault, from its injection to its heal.
+type span struct {
+	in     *faultrc.Inject
+	inject *results.Event
+	effect effect
+	// node is the one node that was hit, or None.
+	node     int
+	from, to time.Duration
+	// lasts is how long the fault was meant to last, even if its process was
+	// replaced sooner.
+	lasts time.Duration
+}
+
+func (h *history) findSpans() {
+	for _, e := range h.byKind[results.Inject] {
+		if e.Fault < 0 || e.Fault >= len(h.x.Injects) {
+			continue
+		}
+		in := &h.x.Injects[e.Fault]
+		if !in.Fault.OnLinks() && effectOf(in.Fault) != harmless && !h.isNode(e.Subject) {
+			continue
+		}
+		h.spanIndex[[2]int{e.Fault, e.Repeat}] = len(h.spans)
+		h.spans = append(h.spans, span{
+			in: in, inject: e, effect: effectOf(in.Fault), node: e.Subject, from: e.At, to: forever, lasts: plannedLength(in),
+		})
+	}
+	for _, e := range h.byKind[results.Heal] {
+		if s := h.span(e.Fault, e.Repeat); s != nil {
+			s.to = e.At
+			h.longest = max(h.longest, s.to-s.from)
+			// A little lateness must not move a fault from one row of the timing table to another.
+			if took := s.to - s.from; !e.Replaced && (took-s.lasts).Abs() > h.timing.tolerance/2 {
+				s.lasts = took
+			}
+		}
+	}
+	for i := range h.spans {
+		if h.spans[i].to == forever {
+			h.unhealed = append(h.unhealed, &h.spans[i])
+		}
+	}
+}
+
+func plannedLength(in *faultrc.Inject) time.Duration {
+	if in.For == 0 {
+		return forever
+	}
+	return in.For
+}
+
+// fatalSignals end a task of the agent: HUP, INT, QUIT, ILL, TRAP, ABRT, BUS,
+// FPE, KILL, SEGV, TERM, STKFLT, SYS, and the three that the Go runtime leaves
+// to the C library. It ignores the others.
+var fatalSignals = []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 15, 16, 31, 32, 33, 34}
+
+func effectOf(f faultrc.Fault) effect {
+	switch {
+	case f.Kind == faultrc.KindCrash, f.Kind == faultrc.KindSignal && slices.Contains(fatalSignals, f.SignalNumber()):
+		return kill
+	case f.Kind == faultrc.KindPause, inject.Stops(f):
+		return stop
+	case f.Kind == faultrc.KindSlowdown:
+		return stutter
+	case f.Kind == faultrc.KindDrop, f.Kind == faultrc.KindPartition:
+		return drop
+	case f.OnLinks():
+		return impair
+	}
+	return harmless
+}
+
+func (h *history) span(fault, repeat int) *span {
+	if i, ok := h.spanIndex[[2]int{fault, repeat}]; ok {
+		return &h.spans[i]
+	}
+	return nil
+}
+
+// faults yields the faults, harmless ones aside, that are in force at some
+// time between from and to.
+func (h *history) faults(from, to time.Duration) iter.Seq[*span] {
+	return func(yield func(*span) bool) {
+		for _, s := range h.unhealed {
+			if s.effect != harmless && s.from <= to && !yield(s) {
+				return
+			}
+		}
+		first := sort.Search(len(h.spans), func(i int) bool { return h.spans[i].from >= from-h.longest })
+		for i := first; i < len(h.spans) && h.spans[i].from <= to; i++ {
+			if s := &h.spans[i]; s.effect != harmless && s.to != forever && s.to > from && !yield(s) {
+				return
+			}
+		}
+	}
+}
+
+// findFault returns a fault in force between two times that satisfies is, or nil.
+func (h *history) findFault(from, to time.Duration, is func(*span) bool) *span {
+	for s := range h.faults(from, to) {
+		if is(s) {
+			return s
+		}
+	}
+	return nil
+}
+
+func (s *span) onLinks() bool { return s.effect == drop || s.effect == impair }
+
+// onNode reports whether the fault hits a whole node's processes.
+func (s *span) onNode() bool { return !s.onLinks() && s.in.Fault.Target.Scope == faultrc.ScopeNode }
+
+// hits reports whether the fault hits some process of a node.
+func (s *span) hits(node int) bool { return !s.onLinks() && s.node == node }
+
+// hitsTask reports whether the fault hits a task of the agent, alone or with its node.
+func (s *span) hitsTask(node int, task string) bool {
+	return s.hits(node) && (s.onNode() || s.inject.Task == task)
+}
+
+func (s *span) hitsLink(from, to int) bool {
+	return slices.ContainsFunc(s.inject.Links, func(l results.Links) bool { return l.Has(from, to) })
+}
+
+func (s *span) hitsEitherWay(a, b int) bool { return s.hitsLink(a, b) || s.hitsLink(b, a) }
+
+// stall is the longest unbroken time for which the fault silences its target.
+func (s *span) stall() time.Duration {
+	if s.effect == stutter {
+		return min(s.in.Fault.Stall, s.lasts)
+	}
+	return s.lasts
+}
+
+func (s *span) String() string { return s.inject.Detail }
