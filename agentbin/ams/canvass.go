@@ -134,9 +134,9 @@ func (d *D) patience() time.Duration {
 }
 
 // held reports whether this seeker is far from an election. One whose witness
-// has had no news for a while is about to be a candidate, and keeps its place in line.
+// has begun to suspect is about to be a candidate, and keeps its place in line.
 func (d *D) held() bool {
-	soon := d.now + (d.cfg.MIARecv+d.cfg.TEIFRecv)/2
+	soon := d.now + d.cfg.TEIFRecv
 	return d.alarms.Running(alarmWitness) && d.alarms.Deadline(alarmWitness) > soon ||
 		d.alarms.Running(alarmNewcomer)
 }
