@@ -1,7 +1,11 @@
 package netem_test
 
 import (
+	"errors"
+	"net"
+	"regexp"
 	"testing"
+	"time"
 
 	"github.com/chaos/chaos/netem"
 )
@@ -44,6 +48,73 @@ func TestOverlappingDropsHealOneByOne(t *testing.T) {
 	l.expectCounters(partition, netem.Counters{Seen: 12, Dropped: 12})
 	l.must(l.Close())
 	l.expectCounters(single, netem.Counters{Seen: 2, Dropped: 2})
+}
+
+// One thread sends over all the links in turn while the partition is applied and
+// healed. If each change takes one instant, what is lost is one unbroken run.
+func TestAPartitionIsAtomic(t *testing.T) {
+	const nodes = 16
+	l := newLab(t, netem.Config{Nodes: nodes})
+	sockets, outside := l.udps(nodes), l.udp(netem.Outside)
+	var links []netem.Links
+	var meters []*meter
+	for k := range nodes {
+		links, meters = append(links, link(k, nodes-1-k)), append(meters, l.meter(sockets, k, nodes-1-k))
+	}
+	for range 10 {
+		f := l.prepare(drop, links...)
+		done := make(chan error, 1)
+		go func() {
+			err := f.Apply()
+			for err == nil && f.Counters().Dropped < nodes {
+				time.Sleep(100 * time.Microsecond)
+			}
+			done <- errors.Join(err, f.Heal())
+		}()
+		var story []byte
+		l.onOneCore(func() {
+			for last := false; !last; {
+				last = len(done) > 0
+				story = append(story, l.round(meters, outside)...)
+			}
+		})
+		if l.must(<-done); !regexp.MustCompile(`^\+*-+\++$`).Match(story) {
+			t.Fatalf("want one run of lost (-) frames among those that arrived (+), got %s", story)
+		}
+	}
+}
+
+// round sends one frame with each meter, and tells which arrived.
+func (l lab) round(meters []*meter, outside *net.UDPConn) (story []byte) {
+	for _, m := range meters {
+		m.emit(1)
+	}
+	for _, m := range meters {
+		// From one core, this empty datagram comes in behind the frame.
+		l.send(outside, m.to, "")
+		story = append(story, '-')
+		for buf := make([]byte, 1); ; story[len(story)-1] = '+' {
+			l.must(m.receiver.SetReadDeadline(time.Now().Add(patience)))
+			n, err := m.receiver.Read(buf)
+			if l.must(err); n == 0 {
+				break
+			}
+		}
+	}
+	return story
+}
+
+func TestAForgedSenderGetsNowhere(t *testing.T) {
+	l := newLab(t, netem.Config{Nodes: 3})
+	heard := l.tap(1)
+	const receiver, sender, rest = "\x02\x00\xc6\x12\x00\x02", "\x02\x00\xc6\x12\x00\x01", "\x88\xb5payload"
+	l.sendFrame(2, []byte(receiver+sender+rest+" forged"))
+	l.sendFrame(0, []byte(receiver+sender+rest))
+	var got [][]byte
+	l.eventually("the honest frame", func() bool { got = append(got, heard()...); return len(got) > 0 })
+	if len(got) != 1 || string(got[0]) != receiver+sender+rest {
+		t.Errorf("want only the honest frame, got %q", got)
+	}
 }
 
 func TestNoDropTouchesOutside(t *testing.T) {

@@ -3,23 +3,43 @@ package netem
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
+	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 )
 
+// An effect is what a fault does to the frames that its chain of matches picks
+// out. Each back end has one, and drops have another.
+type effect interface {
+	// action ends each rule of the chain of matches.
+	action() []expr.Any
+	// start and stop lead frames to that chain, and away again, each at one instant.
+	start() error
+	stop() error
+	counters() (Counters, error)
+	// busy reports whether release would lose frames.
+	busy() bool
+	release() error
+}
+
+// linger is the time between a heal and the slow work of clearing up after it.
+const linger = 500 * time.Millisecond
+
 // Fault is an impairment of some links. It is prepared, applied and healed, once
 // each. Its methods are safe for concurrent use.
 type Fault struct {
-	net   *Network
-	chain *nftables.Chain
+	net     *Network
+	matches *nftables.Chain
+	effect  effect
 
 	mu              sync.Mutex
 	applied, healed bool
-	counters        Counters
-	frozen          bool
+
+	countersMu sync.Mutex
+	counters   Counters
+	frozen     bool
 }
 
 // Prepare does the slow part of injecting a fault, and has no effect on traffic.
@@ -31,12 +51,19 @@ func (n *Network) Prepare(imp Impairment, links ...Links) (*Fault, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !imp.Drop {
-		return nil, errors.New("only a drop can be injected")
-	}
-	f := &Fault{net: n, chain: n.sw.chain(fmt.Sprint("fault", n.sw.serial()))}
-	err = n.whileOpen(func() error {
-		return n.sw.addMatches(f.chain, links, []expr.Any{&expr.Counter{}}, setMark(doomed, doomed), verdict(expr.VerdictReturn))
+	f := &Fault{net: n, matches: n.sw.chain(fmt.Sprint("fault", n.sw.serial()))}
+	err = n.whileOpen(func() (err error) {
+		if f.effect, err = n.newEffect(imp, links, f.matches); err != nil {
+			return err
+		}
+		if err := n.sw.addMatches(f.matches, links, f.effect.action()); err != nil {
+			f.release()
+			return err
+		}
+		n.faultsMu.Lock()
+		defer n.faultsMu.Unlock()
+		n.faults[f] = true
+		return nil
 	})
 	if err != nil {
 		return nil, fmt.Errorf("prepare a link fault: %w", err)
@@ -44,36 +71,28 @@ func (n *Network) Prepare(imp Impairment, links ...Links) (*Fault, error) {
 	return f, nil
 }
 
-// addMatches makes a chain that carries out an action on the frames of links.
-func (s *netSwitch) addMatches(chain *nftables.Chain, links []Links, action ...[]expr.Any) error {
-	if err := s.commit(func(c *nftables.Conn) error { c.AddChain(chain); return nil }); err != nil {
-		return err
+func (n *Network) newEffect(imp Impairment, links []Links, matches *nftables.Chain) (effect, error) {
+	steps := imp.steps()
+	switch {
+	case imp.Drop || len(steps) == 0:
+		return tally{n.sw, matches, imp.Drop}, nil
+	case n.backend == Kernel:
+		return newPipeline(n.sw, steps, links, matches)
 	}
-	return commitEach(s, links, 4, func(c *nftables.Conn, l Links) error {
-		senders, err1 := s.markAmong(c, fromBits, from, l.From)
-		receivers, err2 := s.markAmong(c, toBits, to, l.To)
-		addRule(c, chain, senders, receivers, slices.Concat(action...))
-		return errors.Join(err1, err2)
-	})
+	n.relayMu.Lock()
+	defer n.relayMu.Unlock()
+	if n.relay == nil {
+		r, err := newRelay(n.sw, n.seed)
+		if err != nil {
+			return nil, err
+		}
+		n.relay = r
+	}
+	return n.relay.newDiversion(steps, links, matches)
 }
 
-// markAmong matches the frames whose sender, or receiver, is one of nodes.
-func (s *netSwitch) markAmong(c *nftables.Conn, bits mark, place func(host) mark, nodes []int) ([]expr.Any, error) {
-	if first, last := nodes[0], nodes[len(nodes)-1]; last-first == len(nodes)-1 {
-		return append(loadMark(bits), &expr.Range{
-			Op: expr.CmpOpEq, Register: 1, FromData: place(hostOf(first)).bytes(), ToData: place(hostOf(last)).bytes(),
-		}), nil
-	}
-	elements := make([]nftables.SetElement, len(nodes))
-	for i, k := range nodes {
-		elements[i].Key = place(hostOf(k)).bytes()
-	}
-	set := s.set("__set%d") // the kernel fills in the number
-	set.Anonymous, set.Constant = true, true
-	return append(loadMark(bits), inSet(set)), c.AddSet(set, elements)
-}
-
-// Apply puts the fault in force on all its links at one instant.
+// Apply puts the fault in force, on all its links at one instant. A drop also
+// catches the frames that other faults are holding back. Applying twice does no harm.
 func (f *Fault) Apply() error {
 	return f.net.whileOpen(func() error {
 		f.mu.Lock()
@@ -84,30 +103,17 @@ func (f *Fault) Apply() error {
 		if f.applied {
 			return nil
 		}
-		err := f.net.enforce(func(faults []*Fault) []*Fault { return append(faults, f) })
-		f.applied = err == nil
-		return err
-	})
-}
-
-func (n *Network) enforce(change func([]*Fault) []*Fault) error {
-	n.faultsMu.Lock()
-	defer n.faultsMu.Unlock()
-	faults := change(slices.Clone(n.inForce))
-	err := n.sw.commit(func(c *nftables.Conn) error {
-		c.FlushChain(n.sw.drops)
-		for _, f := range faults {
-			addRule(c, n.sw.drops, jump(f.chain))
+		if err := f.effect.start(); err != nil {
+			return fmt.Errorf("apply a link fault: %w", err)
 		}
+		f.applied = true
 		return nil
 	})
-	if err == nil {
-		n.inForce = faults
-	}
-	return err
 }
 
-// Heal ends the fault, or releases one that was never applied.
+// Heal ends the fault, on all its links at one instant, or releases one that was
+// never applied. Frames that it is holding back arrive when they are due, and
+// later ones may overtake them. Healing twice does no harm.
 func (f *Fault) Heal() error {
 	return f.net.whileOpen(func() error {
 		f.mu.Lock()
@@ -115,56 +121,56 @@ func (f *Fault) Heal() error {
 		if f.healed {
 			return nil
 		}
-		err := f.net.enforce(func(faults []*Fault) []*Fault {
-			return slices.DeleteFunc(faults, func(g *Fault) bool { return g == f })
-		})
-		if err != nil {
-			return err
+		if f.applied {
+			if err := f.effect.stop(); err != nil {
+				return fmt.Errorf("heal a link fault: %w", err)
+			}
 		}
 		f.healed = true
-		f.net.chores.Go(func() {
-			f.freeze()
-			_ = f.net.sw.commit(func(c *nftables.Conn) error {
-				c.FlushChain(f.chain)
-				c.DelChain(f.chain)
-				return nil
-			})
-		})
+		f.net.chores.Go(f.retire)
 		return nil
 	})
 }
 
-func (f *Fault) freeze() {
-	f.Counters()
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.frozen = true
+// retire releases a healed fault once its last frame has left.
+func (f *Fault) retire() {
+	for f.net.pause(linger) {
+		if f.effect.busy() {
+			continue
+		}
+		f.freeze()
+		f.release()
+		f.net.faultsMu.Lock()
+		delete(f.net.faults, f)
+		f.net.faultsMu.Unlock()
+		return
+	}
 }
 
-// Counters returns what the fault has done so far, also after it is healed.
+// release has nobody to report to. What it fails to delete sees no frame, and
+// goes when the network is closed.
+func (f *Fault) release() {
+	_ = f.net.sw.deleteChains(f.matches.Name)
+	_ = f.effect.release()
+}
+
+// Counters returns what the fault has done so far. It stays valid after Heal and
+// after the network is closed.
 func (f *Fault) Counters() Counters {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.countersMu.Lock()
+	defer f.countersMu.Unlock()
 	if !f.frozen {
-		if frames, err := f.net.sw.count(f.chain); err == nil {
-			f.counters = Counters{Seen: frames, Dropped: frames}
+		if c, err := f.effect.counters(); err == nil {
+			f.counters = c
 		}
 	}
 	return f.counters
 }
 
-// count sums the counters of a chain.
-func (s *netSwitch) count(chain *nftables.Chain) (frames uint64, err error) {
-	err = s.commit(func(c *nftables.Conn) error {
-		rules, err := c.GetRules(s.table, chain)
-		for _, rule := range rules {
-			for _, e := range rule.Exprs {
-				if counter, ok := e.(*expr.Counter); ok {
-					frames += counter.Packets
-				}
-			}
-		}
-		return err
-	})
-	return frames, err
+// freeze reads the counters for the last time.
+func (f *Fault) freeze() {
+	f.Counters()
+	f.countersMu.Lock()
+	defer f.countersMu.Unlock()
+	f.frozen = true
 }

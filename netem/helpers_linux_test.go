@@ -202,6 +202,23 @@ func (l lab) tap(node int) func() [][]byte {
 	}
 }
 
+// sendFrame puts a frame on a node's wire as it is.
+func (l lab) sendFrame(node int, frame []byte) {
+	l.Helper()
+	l.must(l.Do(node, func() error {
+		eth0, err := net.InterfaceByName("eth0")
+		if err != nil {
+			return err
+		}
+		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		defer unix.Close(fd)
+		return unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Ifindex: eth0.Index})
+	}))
+}
+
 // eventually waits for a condition.
 func (l lab) eventually(what string, holds func() bool) {
 	l.Helper()

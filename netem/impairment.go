@@ -19,7 +19,7 @@ type Impairment struct {
 	// Delay+Jitter, or for none if that is negative. Frames may overtake each other.
 	Delay, Jitter time.Duration
 	// These are probabilities for each frame, from 0 to 1. A reordered frame is
-	// held 10 ms longer than the others, so that those behind it overtake it.
+	// held 5 to 15 ms longer than the others, so that those behind it overtake it.
 	Loss, Duplicate, Corrupt, Reorder float64
 	// BitRate limits each directed pair to so many bits a second. Zero is no limit.
 	BitRate uint64
@@ -42,7 +42,8 @@ type Counters struct {
 const (
 	// maxJitter keeps within the 32 bits in which netem draws its jitter.
 	maxJitter = 2 * time.Second
-	maxDelay  = time.Hour
+	// maxDelay keeps within the 32 bits of scheduler ticks that hold netem's delay.
+	maxDelay = 4 * time.Minute
 	// minBitRate is one byte a second, the least that netem can express.
 	minBitRate = 8
 )

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"time"
 
 	"github.com/google/nftables"
 	"golang.org/x/sync/errgroup"
@@ -23,10 +24,15 @@ type Network struct {
 	// life is held for reading by every operation, and for writing by Close.
 	life   sync.RWMutex
 	closed bool
-	chores sync.WaitGroup
+	// chores run in the background. Close stops them and waits for them.
+	chores  sync.WaitGroup
+	closing chan struct{}
 
 	faultsMu sync.Mutex
-	inForce  []*Fault // oldest first
+	faults   map[*Fault]bool // those that hold something in the kernel
+
+	relayMu sync.Mutex
+	relay   *relay // nil until a fault needs it
 }
 
 // New builds a network whose nodes are all powered on.
@@ -34,14 +40,14 @@ func New(cfg Config) (*Network, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	n := &Network{seed: cfg.Seed}
+	n := &Network{seed: cfg.Seed, closing: make(chan struct{}), faults: map[*Fault]bool{}}
 	var hosts []host
 	for k := range cfg.Nodes {
 		hosts = append(hosts, hostOf(k))
 	}
 	hosts = append(hosts, outsideHost)
 	var err error
-	if n.sw, err = newSwitch(hosts); err != nil {
+	if n.sw, err = newSwitch(); err != nil {
 		return nil, err
 	}
 	if n.backend, err = n.sw.pick(cfg.Backend); err == nil {
@@ -55,6 +61,9 @@ func New(cfg Config) (*Network, error) {
 
 func (n *Network) boot(hosts []host) error {
 	reserveDescriptors(int(n.sw.ns.Fd()), len(hosts))
+	if err := n.sw.start(hosts); err != nil {
+		return err
+	}
 	var group errgroup.Group
 	// Most of the work is under one kernel lock, so more threads would only queue.
 	group.SetLimit(min(runtime.GOMAXPROCS(0), 4))
@@ -96,6 +105,16 @@ func (n *Network) whileOpen(f func() error) error {
 	return f()
 }
 
+// pause lets a chore wait, and reports whether the network is still open.
+func (n *Network) pause(d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-n.closing:
+		return false
+	}
+}
+
 // withNode runs f with a node, or Outside, to itself.
 func (n *Network) withNode(k int, f func(*node) error) error {
 	count := len(n.nodes) - 1
@@ -129,8 +148,7 @@ func (n *Network) Do(k int, f func() error) error {
 // Traffic returns the counters of a node's eth0.
 func (n *Network) Traffic(k int) (t Traffic, err error) {
 	err = n.withNode(k, func(nd *node) error {
-		t, err = n.sw.traffic(nd.stack)
-		t = t.plus(nd.earlier)
+		t, err = n.sw.traffic(nd.stack, nd.earlier)
 		return err
 	})
 	return t, err
@@ -145,15 +163,16 @@ func (n *Network) Close() error {
 		return nil
 	}
 	n.closed = true
+	close(n.closing)
 	n.chores.Wait()
-	for _, f := range n.inForce {
+	// The kernel may take a while to get to the namespace, and frames would pass.
+	err := n.sw.halt()
+	for f := range n.faults {
 		f.freeze()
 	}
-	// The kernel may take a while to get to the namespace, and frames would pass.
-	err := n.sw.commit(func(c *nftables.Conn) error {
-		c.FlushChain(n.sw.deliver)
-		return nil
-	})
+	if n.relay != nil {
+		err = errors.Join(err, n.relay.close())
+	}
 	for _, nd := range n.nodes {
 		err = errors.Join(err, nd.close())
 	}

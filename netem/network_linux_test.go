@@ -20,6 +20,7 @@ var (
 	broadcast = netip.AddrPortFrom(netip.MustParseAddr("198.18.255.255"), port)
 	allOnes   = netip.AddrPortFrom(netip.MustParseAddr("255.255.255.255"), port)
 	multicast = netip.AddrPortFrom(netip.MustParseAddr("239.1.2.3"), port)
+	groups    = []netip.AddrPort{broadcast, allOnes, multicast}
 )
 
 // join subscribes sockets to the multicast group, without naming an interface.
@@ -62,7 +63,7 @@ func TestBroadcastAndMulticastArriveOnce(t *testing.T) {
 	l := newLab(t, netem.Config{Nodes: 3})
 	sockets := append(l.udps(3), l.udp(netem.Outside))
 	l.join(sockets...)
-	for _, group := range []netip.AddrPort{broadcast, allOnes, multicast} {
+	for _, group := range groups {
 		l.send(sockets[1], group, group.String())
 		for _, c := range sockets {
 			l.expect(c, group.String())
@@ -172,7 +173,6 @@ func TestBadInputIsNamed(t *testing.T) {
 	l := newLab(t, netem.Config{Nodes: 2})
 	build := func(cfg netem.Config) error { _, err := netem.New(cfg); return err }
 	prepare := func(imp netem.Impairment, links netem.Links) error { _, err := l.Prepare(imp, links); return err }
-	drop := netem.Impairment{Drop: true}
 	healed := l.prepare(drop, link(0, 1))
 	l.must(healed.Heal())
 	for want, err := range map[string]error{

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/nftables"
@@ -16,11 +17,14 @@ const headStart = 2 * time.Millisecond
 type node struct {
 	host host
 
-	mu      sync.Mutex
-	stack   *stack
-	earlier Traffic // of the boots before this one
+	mu    sync.Mutex
+	stack *stack
+	// earlier returns the traffic of the boots before this one.
+	earlier func() (Traffic, error)
 	// next is set while the node is off. It waits for the stack of the next boot.
 	next func() (*stack, error)
+	// spare is that stack, once it is made.
+	spare atomic.Pointer[stack]
 }
 
 // PowerOff cuts a node off: from its return the node sends and receives nothing.
@@ -37,29 +41,31 @@ func (n *Network) PowerOff(k int) error {
 		if err := n.sw.commit(func(c *nftables.Conn) error { return n.sw.unplug(c, nd.host, nd.stack.port) }); err != nil {
 			return fmt.Errorf("power node %d off: %w", k, err)
 		}
-		next := n.nextStack(nd.host)
+		next := n.nextStack(nd)
 		nd.next = next
 		n.chores.Go(func() {
-			time.Sleep(headStart)
-			_, _ = next() // PowerOn reports a failure
+			if n.pause(headStart) {
+				_, _ = next() // PowerOn reports a failure
+			}
 		})
 		return nil
 	})
 }
 
-func (n *Network) nextStack(h host) func() (*stack, error) {
+func (n *Network) nextStack(nd *node) func() (*stack, error) {
 	return sync.OnceValues(func() (*stack, error) {
-		st, err := n.sw.newStack(h)
+		st, err := n.sw.newStack(nd.host)
 		if err != nil {
 			return nil, err
 		}
 		err = n.sw.commit(func(c *nftables.Conn) error {
-			n.sw.wire(c, h, st.port)
+			n.sw.wire(c, nd.host, st.port)
 			return nil
 		})
 		if err != nil {
 			return nil, errors.Join(err, st.ns.Close())
 		}
+		nd.spare.Store(st)
 		return st, nil
 	})
 }
@@ -82,36 +88,30 @@ func (n *Network) PowerOn(k int) error {
 func (n *Network) powerOn(nd *node) error {
 	fresh, err := nd.next()
 	if err != nil {
-		nd.next = n.nextStack(nd.host) // so that the caller can try again
-		return err
-	}
-	old := nd.stack
-	traffic, err := n.sw.traffic(old)
-	if err != nil {
+		nd.next = n.nextStack(nd) // so that the caller can try again
 		return err
 	}
 	if err := n.sw.commit(func(c *nftables.Conn) error { return n.sw.plug(c, nd.host, fresh.port) }); err != nil {
 		return err
 	}
-	nd.stack, nd.next, nd.earlier = fresh, nil, nd.earlier.plus(traffic)
+	old, before := nd.stack, nd.earlier
+	earlier := sync.OnceValues(func() (Traffic, error) { return n.sw.traffic(old, before) })
+	nd.stack, nd.next, nd.earlier = fresh, nil, earlier
+	nd.spare.Store(nil)
 	n.chores.Go(func() {
-		time.Sleep(headStart)
-		// Should this fail, rules that match nothing stay until the network is closed.
-		_ = n.sw.commit(func(c *nftables.Conn) error {
-			n.sw.unwire(c, old.port)
-			return nil
-		})
-		old.ns.Close()
+		defer old.ns.Close()
+		if n.pause(headStart) {
+			_, _ = earlier() // Traffic reports a failure
+			// Should this fail, rules that match nothing stay until the network is closed.
+			_ = n.sw.deleteChains(old.port.name)
+		}
 	})
 	return nil
 }
 
 func (nd *node) close() (err error) {
-	if nd.stack != nil {
-		err = nd.stack.ns.Close()
-	}
-	if nd.next != nil {
-		if st, failed := nd.next(); failed == nil {
+	for _, st := range []*stack{nd.stack, nd.spare.Load()} {
+		if st != nil {
 			err = errors.Join(err, st.ns.Close())
 		}
 	}

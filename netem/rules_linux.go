@@ -19,10 +19,18 @@ const (
 	fromBits mark = 0x7ff << 16
 	// doomed is set by each drop that covers the frame, so that all can count it.
 	doomed mark = 1 << 31
+	// diverted sends a frame to the relay, cut to wire size if cut is set too.
+	// It comes back as relayed.
+	diverted mark = 1 << 30
+	cut      mark = 1 << 29
+	relayed  mark = 1 << 28
 )
 
 func from(h host) mark { return mark(h) << 16 & fromBits }
 func to(h host) mark   { return mark(h) }
+
+func (p pair) mark() mark { return from(hostOf(p.from)) | to(hostOf(p.to)) }
+func (m mark) pair() pair { return pair{int(m&fromBits>>16) - 1, int(m&toBits) - 1} }
 
 func (m mark) bytes() []byte { return binary.BigEndian.AppendUint32(nil, uint32(m)) }
 
@@ -80,6 +88,10 @@ func inSet(set *nftables.Set) expr.Any {
 	return &expr.Lookup{SourceRegister: 1, SetName: set.Name, SetID: set.ID}
 }
 
+func mapThrough(set *nftables.Set) expr.Any {
+	return &expr.Lookup{SourceRegister: 1, DestRegister: 1, IsDestRegSet: true, SetName: set.Name, SetID: set.ID}
+}
+
 func verdict(kind expr.VerdictKind) []expr.Any { return []expr.Any{&expr.Verdict{Kind: kind}} }
 
 func jump(chain *nftables.Chain) []expr.Any {
@@ -89,6 +101,11 @@ func jump(chain *nftables.Chain) []expr.Any {
 func goTo(chain *nftables.Chain) []expr.Any {
 	return []expr.Any{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}}
 }
+
+// divert sends the frame out of a device, and ends its way through the rules.
+func divert(d device) []expr.Any { return append(sendCopy(d), verdict(expr.VerdictDrop)...) }
+
+func count() []expr.Any { return []expr.Any{&expr.Counter{}} }
 
 // sendCopy sends a copy of the frame out of a device.
 func sendCopy(d device) []expr.Any {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"time"
 
 	"github.com/containernetworking/plugins/pkg/netlinksafe"
 	"github.com/containernetworking/plugins/pkg/ns"
@@ -116,29 +115,20 @@ func acceptGatewayFrames() error {
 	return nil
 }
 
-// awaitCarrier waits until a device can send. The kernel finishes bringing it up
-// in the background, and until then drops its frames.
-func awaitCarrier(links netlinksafe.Handle, index int) error {
-	const patience = 30 * time.Second
-	for start := time.Now(); time.Since(start) < patience; time.Sleep(50 * time.Microsecond) {
-		link, err := links.Handle.LinkByIndex(index)
-		if err != nil || link.Attrs().OperState == netlink.OperUp {
-			return err
+// traffic adds eth0's counters, read at the other end of its cable, to those of
+// earlier boots.
+func (s *netSwitch) traffic(st *stack, earlier func() (Traffic, error)) (t Traffic, err error) {
+	if earlier != nil {
+		if t, err = earlier(); err != nil {
+			return t, err
 		}
 	}
-	return fmt.Errorf("interface %d has no carrier after %v", index, patience)
-}
-
-// traffic reads eth0's counters from the other end of its cable.
-func (s *netSwitch) traffic(st *stack) (Traffic, error) {
-	link, err := s.links.Handle.LinkByIndex(st.port.index)
+	c, err := s.statistics(st.port)
 	if err != nil {
-		return Traffic{}, fmt.Errorf("read the counters of %s: %w", nodeInterface, err)
+		return t, err
 	}
-	c := link.Attrs().Statistics
-	return Traffic{SentPackets: c.RxPackets, SentBytes: c.RxBytes, ReceivedPackets: c.TxPackets, ReceivedBytes: c.TxBytes}, nil
-}
-
-func (t Traffic) plus(u Traffic) Traffic {
-	return Traffic{t.SentPackets + u.SentPackets, t.SentBytes + u.SentBytes, t.ReceivedPackets + u.ReceivedPackets, t.ReceivedBytes + u.ReceivedBytes}
+	return Traffic{
+		SentPackets: t.SentPackets + c.RxPackets, SentBytes: t.SentBytes + c.RxBytes,
+		ReceivedPackets: t.ReceivedPackets + c.TxPackets, ReceivedBytes: t.ReceivedBytes + c.TxBytes,
+	}, nil
 }

@@ -1,12 +1,9 @@
 package netem
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
-	"strconv"
 	"sync"
 	"sync/atomic"
 
@@ -14,7 +11,6 @@ import (
 	"github.com/containernetworking/plugins/pkg/ns"
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -26,8 +22,10 @@ const (
 
 	// Offsets in an Ethernet frame.
 	macAddrOffset   = 2 // of the IP address inside the receiver's hardware address
+	senderOffset    = 6
 	etherTypeOffset = 12
 	headerLength    = 14
+	protocolOffset  = headerLength + 9
 	ipAddrOffset    = headerLength + 16 // of the receiver's IP address
 )
 
@@ -56,41 +54,10 @@ type netSwitch struct {
 	conn *nftables.Conn // nil once closed
 }
 
-// A device is an interface of the switch.
-type device struct {
-	name  string
-	index int
-}
-
-var loopback = device{"lo", 1}
-
-func (d device) key() []byte { return binary.NativeEndian.AppendUint32(nil, uint32(d.index)) }
-
-func (d device) link() netlink.Link {
-	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: d.name, Index: d.index}}
-}
-
-func (d device) veth(peer string) *netlink.Veth {
-	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.Index, attrs.Flags = d.name, d.index, net.FlagUp
-	// The default is a queue for each possible core, which takes time to set up.
-	attrs.NumTxQueues, attrs.NumRxQueues = 1, 1
-	veth := netlink.NewVeth(attrs)
-	veth.PeerName = peer
-	return veth
-}
-
 // serial returns a number that the switch has not used yet.
 func (s *netSwitch) serial() int { return int(s.serials.Add(1)) }
 
-// newDevice names a device. Its index is far from those that the kernel hands
-// out: a veth whose peer has the same index can take a second to come up.
-func (s *netSwitch) newDevice(prefix string) device {
-	n := s.serial()
-	return device{prefix + strconv.Itoa(n), 1<<30 + n}
-}
-
-func newSwitch(hosts []host) (*netSwitch, error) {
+func newSwitch() (*netSwitch, error) {
 	s := &netSwitch{}
 	var err error
 	s.ns, err = newNamespace(func(ns.NetNS) (err error) {
@@ -105,10 +72,26 @@ func newSwitch(hosts []host) (*netSwitch, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := errors.Join(s.links.LinkSetUp(loopback.link()), s.program(hosts)); err != nil {
-		return nil, errors.Join(needs("CONFIG_NF_TABLES_NETDEV and CONFIG_NFT_DUP_NETDEV", err), s.close())
-	}
+	s.table = &nftables.Table{Name: tableName, Family: nftables.TableFamilyNetdev}
 	return s, nil
+}
+
+// start makes the switch ready for ports.
+func (s *netSwitch) start(hosts []host) error {
+	if err := s.links.LinkSetUp(loopback.link()); err != nil {
+		return fmt.Errorf("bring the switch's loopback up: %w", err)
+	}
+	return needs("CONFIG_NF_TABLES_NETDEV and CONFIG_NFT_DUP_NETDEV", s.program(hosts))
+}
+
+// inside runs f in the switch's namespace.
+func (s *netSwitch) inside(f func() error) error {
+	return onThread(func() error {
+		if err := s.ns.Set(); err != nil {
+			return err
+		}
+		return f()
+	})
 }
 
 // needs adds the likely cause to the errors with which the kernel denies knowing
@@ -162,7 +145,6 @@ func (s *netSwitch) set(name string) *nftables.Set {
 }
 
 func (s *netSwitch) program(hosts []host) error {
-	s.table = &nftables.Table{Name: tableName, Family: nftables.TableFamilyNetdev}
 	s.address, s.pair, s.deliver = s.chain("address"), s.chain("pair"), s.chain("deliver")
 	s.drops, s.impairments = s.chain("drops"), s.chain("impairments")
 	s.senders, s.receivers = s.set("senders"), s.set("receivers")
@@ -177,14 +159,11 @@ func (s *netSwitch) program(hosts []host) error {
 		err := errors.Join(c.AddSet(s.senders, nil), c.AddSet(s.receivers, nil))
 		s.addAddressRules(c)
 
-		addRule(c, s.pair, markIs(toBits, to(everyHost)), sendCopy(loopback), verdict(expr.VerdictDrop))
+		addRule(c, s.pair, markIs(toBits, to(everyHost)), divert(loopback))
 		addRule(c, s.pair, jump(s.drops))
-		addRule(c, s.pair, markIs(doomed, 0), goTo(s.impairments))
-		addRule(c, s.impairments, goTo(s.deliver))
-		addRule(c, s.deliver, loadMark(toBits), []expr.Any{
-			&expr.Lookup{SourceRegister: 1, DestRegister: 1, IsDestRegSet: true, SetName: s.receivers.Name, SetID: s.receivers.ID},
-			&expr.Dup{RegDev: 1, IsRegDevSet: true},
-		})
+		addRule(c, s.pair, markIs(doomed|relayed, 0), jump(s.impairments))
+		addRule(c, s.pair, markIs(doomed|diverted, 0), goTo(s.deliver))
+		addRule(c, s.deliver, loadMark(toBits), []expr.Any{mapThrough(s.receivers), &expr.Dup{RegDev: 1, IsRegDevSet: true}})
 		addRule(c, flood, markIsNot(toBits, to(everyHost)), goTo(s.pair))
 		return err
 	})
@@ -213,15 +192,42 @@ func (s *netSwitch) addAddressRules(c *nftables.Conn) {
 // wire gives a port its rules. They do nothing until it is plugged in.
 func (s *netSwitch) wire(c *nftables.Conn, h host, port device) {
 	chain := c.AddChain(ingressChain(s.table, port.name, nftables.ChainPolicyDrop))
-	addRule(c, chain, jump(s.address))
+	// A frame with a forged hardware address gets no receiver.
+	addRule(c, chain, frameHas(senderOffset, h.mac()), jump(s.address))
 	addRule(c, chain, []expr.Any{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}, inSet(s.senders)},
 		setMark(fromBits, from(h)), goTo(s.pair))
 }
 
-// unwire takes a device's rules away.
-func (s *netSwitch) unwire(c *nftables.Conn, d device) {
-	c.FlushChain(s.chain(d.name))
-	c.DelChain(s.chain(d.name))
+// deleteChains deletes chains with their rules.
+func (s *netSwitch) deleteChains(names ...string) error {
+	return s.commit(func(c *nftables.Conn) error {
+		for _, name := range names {
+			c.DelChain(s.chain(name))
+		}
+		return nil
+	})
+}
+
+// rules reads a chain back from the kernel.
+func (s *netSwitch) rules(chain *nftables.Chain) (rules []*nftables.Rule, err error) {
+	err = s.commit(func(c *nftables.Conn) (err error) {
+		rules, err = c.GetRules(s.table, chain)
+		return err
+	})
+	return rules, err
+}
+
+// counted sums the counters of a chain.
+func (s *netSwitch) counted(chain *nftables.Chain) (frames uint64, err error) {
+	rules, err := s.rules(chain)
+	for _, rule := range rules {
+		for _, e := range rule.Exprs {
+			if counter, ok := e.(*expr.Counter); ok {
+				frames += counter.Packets
+			}
+		}
+	}
+	return frames, err
 }
 
 func (s *netSwitch) plug(c *nftables.Conn, h host, port device) error {
@@ -234,6 +240,17 @@ func (s *netSwitch) unplug(c *nftables.Conn, h host, port device) error {
 	return errors.Join(
 		c.SetDeleteElements(s.senders, []nftables.SetElement{{Key: port.key()}}),
 		c.SetDeleteElements(s.receivers, []nftables.SetElement{{Key: to(h).bytes()}}))
+}
+
+// halt stops all forwarding, for good.
+func (s *netSwitch) halt() error {
+	if s.pair == nil {
+		return nil
+	}
+	return s.commit(func(c *nftables.Conn) error {
+		c.FlushChain(s.pair)
+		return nil
+	})
 }
 
 // close lets go of the namespace, which the kernel then takes apart in its own time.

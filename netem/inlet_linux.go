@@ -1,0 +1,204 @@
+package netem
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"sync/atomic"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// An inlet is a packet socket through which frames reach the relay.
+//
+// Without privileges a socket's buffer holds only a few bursts, so unicast comes
+// through rings, which have no such limit: one with slots for frames and one with
+// slots for bursts. A copy of a broadcast names its receiver in the mark alone,
+// which a ring does not show, so those come through an ordinary buffer.
+type inlet struct {
+	fd int
+	// head is the oldest frame not yet taken, or has no frame.
+	head capture
+
+	ring                  []byte
+	slotSize, slots, next int
+
+	buffer, control []byte
+}
+
+type capture struct {
+	frame frame
+	pair  pair
+	stamp int64 // CLOCK_REALTIME, in nanoseconds
+}
+
+const (
+	ringBlock = 1 << 20
+	// slotHeader is room for what the kernel puts in front of a frame.
+	slotHeader = 128
+	smallFrame = 1536
+	largeFrame = 1<<16 + 64
+	// Each ring has room for the full windows of several TCP streams.
+	smallBlocks, largeBlocks = 24, 32
+	groupBuffer              = 16 << 20
+)
+
+// unicastFilter admits unicast frames of more than above and at most upTo bytes.
+func unicastFilter(above, upTo uint32) []unix.SockFilter {
+	return []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS},
+		{Code: unix.BPF_JMP | unix.BPF_JSET, K: 1, Jt: 4},
+		{Code: unix.BPF_LD | unix.BPF_LEN},
+		{Code: unix.BPF_JMP | unix.BPF_JGT, K: above, Jf: 2},
+		{Code: unix.BPF_JMP | unix.BPF_JGT, K: upTo, Jt: 1},
+		{Code: unix.BPF_RET, K: math.MaxUint32},
+		{Code: unix.BPF_RET},
+	}
+}
+
+var groupFilter = []unix.SockFilter{
+	{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS},
+	{Code: unix.BPF_JMP | unix.BPF_JSET, K: 1, Jf: 1},
+	{Code: unix.BPF_RET, K: math.MaxUint32},
+	{Code: unix.BPF_RET},
+}
+
+// openInlet listens to all that passes a device, in either direction.
+func openInlet(d device, filter []unix.SockFilter, setUp func(*inlet) error) (*inlet, error) {
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("open a packet socket: %w", err)
+	}
+	in := &inlet{fd: fd}
+	err = errors.Join(
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
+		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
+		setUp(in),
+		unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: d.index, Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})}))
+	if err != nil {
+		in.close()
+		return nil, fmt.Errorf("set a packet socket up: %w", err)
+	}
+	return in, nil
+}
+
+func openRing(d device, above, upTo, blocks int) (*inlet, error) {
+	return openInlet(d, unicastFilter(uint32(above), uint32(upTo)), func(in *inlet) (err error) {
+		in.slotSize = slotHeader + upTo
+		in.slots = ringBlock / in.slotSize * blocks
+		err = errors.Join(
+			unix.SetsockoptInt(in.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
+			unix.SetsockoptTpacketReq(in.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq{
+				Block_size: ringBlock, Block_nr: uint32(blocks), Frame_size: uint32(in.slotSize), Frame_nr: uint32(in.slots),
+			}))
+		if err == nil {
+			in.ring, err = unix.Mmap(in.fd, 0, blocks*ringBlock, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+		}
+		return err
+	})
+}
+
+func openGroupInlet(d device) (*inlet, error) {
+	return openInlet(d, groupFilter, func(in *inlet) error {
+		in.buffer, in.control = make([]byte, offloadLength+largeFrame), make([]byte, 128)
+		err := unix.SetsockoptInt(in.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, groupBuffer)
+		if err != nil {
+			err = unix.SetsockoptInt(in.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, groupBuffer)
+		}
+		return errors.Join(err,
+			unix.SetsockoptInt(in.fd, unix.SOL_SOCKET, unix.SO_RCVMARK, 1),
+			unix.SetsockoptInt(in.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1))
+	})
+}
+
+func (in *inlet) slot() (*unix.Tpacket2Hdr, []byte) {
+	perBlock := ringBlock / in.slotSize
+	slot := in.ring[in.next/perBlock*ringBlock+in.next%perBlock*in.slotSize:][:in.slotSize]
+	return (*unix.Tpacket2Hdr)(unsafe.Pointer(&slot[0])), slot
+}
+
+// fill puts a frame at the head if one is waiting, and reports whether it did.
+func (in *inlet) fill() bool {
+	if in.head.frame != nil {
+		return false
+	}
+	if in.ring == nil {
+		return in.receive()
+	}
+	header, slot := in.slot()
+	if atomic.LoadUint32(&header.Status)&unix.TP_STATUS_USER == 0 {
+		return false
+	}
+	f := frame(slot[header.Mac-offloadLength : uint32(header.Mac)+header.Snaplen])
+	in.head = capture{f, f.pair(), int64(header.Sec)*1e9 + int64(header.Nsec)}
+	return true
+}
+
+func (in *inlet) receive() bool {
+	n, controlLength, _, _, err := unix.Recvmsg(in.fd, in.buffer, in.control, unix.MSG_DONTWAIT)
+	if err != nil {
+		return false
+	}
+	in.head = capture{frame: in.buffer[:n]}
+	for rest := in.control[:controlLength]; len(rest) > 0; {
+		var header unix.Cmsghdr
+		var data []byte
+		if header, data, rest, err = unix.ParseOneSocketControlMessage(rest); err != nil {
+			break
+		}
+		switch header.Type {
+		case unix.SO_MARK:
+			in.head.pair = mark(binary.BigEndian.Uint32(data)).pair()
+		case unix.SCM_TIMESTAMPNS:
+			in.head.stamp = (*unix.Timespec)(unsafe.Pointer(&data[0])).Nano()
+		}
+	}
+	return true
+}
+
+// advance gives the head's memory back.
+func (in *inlet) advance() {
+	in.head.frame = nil
+	if in.ring != nil {
+		header, _ := in.slot()
+		atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)
+		in.next = (in.next + 1) % in.slots
+	}
+}
+
+// lost returns the number of frames that found no room since the last call.
+func (in *inlet) lost() uint64 {
+	stats, err := unix.GetsockoptTpacketStats(in.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	if err != nil {
+		return 0
+	}
+	return uint64(stats.Drops)
+}
+
+// close takes up to two RCU grace periods.
+func (in *inlet) close() {
+	if in.ring != nil {
+		_ = unix.Munmap(in.ring) // it fails only for memory that is not mapped
+	}
+	unix.Close(in.fd)
+}
+
+// oldest returns the inlet whose head came first, or nil if all are empty.
+func oldest(inlets []*inlet) (first *inlet) {
+	// While one inlet is read, an older frame may land in one that was just seen
+	// empty. So look until nothing changes.
+	for changed := true; changed; {
+		changed = false
+		for _, in := range inlets {
+			changed = in.fill() || changed
+		}
+	}
+	for _, in := range inlets {
+		if in.head.frame != nil && (first == nil || in.head.stamp < first.head.stamp) {
+			first = in
+		}
+	}
+	return first
+}

@@ -1,0 +1,36 @@
+package netem
+
+import (
+	"encoding/binary"
+	"errors"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// An outlet hands frames back to the switch.
+type outlet struct {
+	fd      int
+	address unix.SockaddrLinklayer
+	control []byte // a message that sets the mark
+}
+
+func newOutlet(packetSocket int) *outlet {
+	const markSize = 4
+	o := &outlet{fd: packetSocket, control: make([]byte, unix.CmsgSpace(markSize))}
+	o.address.Ifindex = loopback.index
+	header := (*unix.Cmsghdr)(unsafe.Pointer(&o.control[0]))
+	header.Level, header.Type = unix.SOL_SOCKET, unix.SO_MARK
+	header.SetLen(unix.CmsgLen(markSize))
+	return o
+}
+
+func (o *outlet) send(p *parcel) error {
+	binary.BigEndian.PutUint32(o.control[unix.CmsgLen(0):], uint32(p.pair.mark()|relayed))
+	o.address.Protocol = binary.NativeEndian.Uint16(p.frame.wire()[etherTypeOffset:])
+	for {
+		if err := unix.Sendmsg(o.fd, p.frame, o.control, &o.address, 0); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}

@@ -1,0 +1,126 @@
+package netem
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/google/nftables"
+	"github.com/vishvananda/netlink"
+)
+
+const (
+	// netemLimit is the number of frames that one delay can hold. netem's default
+	// of 1000 would turn delay into loss at modest rates.
+	netemLimit = 100_000
+	// schedulerTick is the unit of netem's times.
+	schedulerTick = 64 * time.Nanosecond
+	// maxClasses keeps within the 16 bits that number classes and their disciplines.
+	maxClasses = 65_000
+)
+
+func rootOf(d device) netlink.QdiscAttrs {
+	return netlink.QdiscAttrs{LinkIndex: d.index, Parent: netlink.HANDLE_ROOT, Handle: netlink.MakeHandle(1, 0)}
+}
+
+func classOf(nth int) uint32 { return netlink.MakeHandle(1, uint16(nth+1)) }
+
+// netemFor avoids netlink.NewNetem, which rounds to float32 and to microseconds,
+// and forgets to convert a jitter that has no delay.
+func netemFor(s step, attrs netlink.QdiscAttrs) *netlink.Netem {
+	q := &netlink.Netem{
+		QdiscAttrs: attrs, Limit: netemLimit,
+		Latency: uint32(s.delay / schedulerTick), Jitter: uint32(s.jitter / schedulerTick),
+	}
+	chance := uint32(s.chance * math.MaxUint32)
+	switch s.kind {
+	case lossStep:
+		q.Loss = chance
+	case duplicateStep:
+		q.Duplicate = chance
+	case corruptStep:
+		q.CorruptProb = chance
+	case rateStep:
+		q.Rate64, q.Limit = s.byteRate, uint32(s.buffer())
+	case reorderStep:
+		// netem picks the frames that are not held.
+		if q.ReorderProb = math.MaxUint32 - chance; q.ReorderProb > 0 {
+			q.Gap = 1
+		}
+	}
+	return q
+}
+
+// listPairs names each pair of links once.
+func listPairs(links []Links) (pairs []pair, err error) {
+	listed := map[pair]bool{}
+	for _, l := range links {
+		for _, from := range l.From {
+			for _, to := range l.To {
+				if p := (pair{from, to}); from != to && !listed[p] {
+					listed[p], pairs = true, append(pairs, p)
+				}
+			}
+			if len(pairs) > maxClasses {
+				return nil, fmt.Errorf("netem can limit the rate of at most %d directed pairs in one fault: use the relay back end", maxClasses)
+			}
+		}
+	}
+	return pairs, nil
+}
+
+// addNetemForEach gives a device a netem for each of so many pairs. HTB only
+// holds them: its own rate is out of reach.
+func (s *netSwitch) addNetemForEach(d device, st step, pairs int) error {
+	root := rootOf(d)
+	if err := s.links.QdiscAdd(netlink.NewHtb(root)); err != nil {
+		return needs("CONFIG_NET_SCH_HTB", fmt.Errorf("add HTB: %w", err))
+	}
+	const terabit, burst = 1e12 / 8, uint32(time.Second / schedulerTick)
+	for nth := range pairs {
+		err := s.links.ClassAdd(&netlink.HtbClass{
+			ClassAttrs: netlink.ClassAttrs{LinkIndex: d.index, Parent: root.Handle, Handle: classOf(nth)},
+			Rate:       terabit, Ceil: terabit, Buffer: burst, Cbuffer: burst, Quantum: fullFrame,
+		})
+		if err == nil {
+			err = s.links.QdiscAdd(netemFor(st, netlink.QdiscAttrs{LinkIndex: d.index, Parent: classOf(nth), Handle: netlink.MakeHandle(uint16(nth+2), 0)}))
+		}
+		if err != nil {
+			return fmt.Errorf("add a netem for one pair: %w", err)
+		}
+	}
+	return nil
+}
+
+// addClassMap maps the mark of each pair to its class.
+func (s *netSwitch) addClassMap(pairs []pair) (*nftables.Set, error) {
+	classes := s.set(fmt.Sprint("classes", s.serial()))
+	classes.IsMap, classes.DataType = true, nftables.TypeMark
+	if err := s.commit(func(c *nftables.Conn) error { return c.AddSet(classes, nil) }); err != nil {
+		return nil, err
+	}
+	elements := make([]nftables.SetElement, len(pairs))
+	for nth, p := range pairs {
+		elements[nth] = nftables.SetElement{Key: p.mark().bytes(), Val: binary.NativeEndian.AppendUint32(nil, classOf(nth))}
+	}
+	return classes, commitEach(s, slices.Collect(slices.Chunk(elements, 1000)), 1, func(c *nftables.Conn, some []nftables.SetElement) error {
+		return c.SetAddElements(classes, some)
+	})
+}
+
+// queueOf reads the counters of a device's root queueing discipline.
+func (s *netSwitch) queueOf(d device) (*netlink.GnetStatsQueue, error) {
+	qdiscs, err := s.links.QdiscList(d.link())
+	if err != nil {
+		return nil, fmt.Errorf("read netem's counters: %w", err)
+	}
+	for _, q := range qdiscs {
+		if attrs := q.Attrs(); attrs.Parent == netlink.HANDLE_ROOT && attrs.Statistics != nil && attrs.Statistics.Queue != nil {
+			return attrs.Statistics.Queue, nil
+		}
+	}
+	return nil, errors.New("netem has no counters")
+}
