@@ -121,7 +121,7 @@ func TestSystemErrors(t *testing.T) {
 		{named + "run: >-\n      x {{.ID}}\n      {{if eq .ID 99}}{{‸.Ip}}{{end}}", "did you mean .IP?"},
 		{runs + "files:\n      f: |\n        {{.ID}}\n        a ‸{{range .Nodes}}{{.Seed}}{{end}}", "field Seed in type TemplateNode"},
 		{named + "run: x ‸{{index .Nodes 4}}", "out of range"},
-		{named + "run: x ‸{{range 99999999999}}{{end}}", "runs too long"},
+		{named + "run: ['‸{{range 99999999999}}{{end}}', '{{range 99999999999}}{{end}}']", "runs too long"},
 		{"programs: ‸[" + strings.Repeat("{name: a, run: x},", maxPrograms+1) + "]", "more programs"},
 		{"programs: [‸{name: a, run: x, emits: [" + strings.Repeat("a,", maxEvents+1) + "]}]", "more events"},
 	} {

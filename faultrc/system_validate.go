@@ -26,6 +26,8 @@ type systemChecker struct {
 	nodes  int    // zero if unknown
 	// files maps each file and folder to the programs that write it.
 	files map[string][]fileUse
+	// runaway stops the trying of templates, since each such one costs time.
+	runaway bool
 }
 
 type fileUse struct {
@@ -49,7 +51,7 @@ func checkSystem(r *report, s *System, at places, nodes int) {
 		case name == "":
 			c.errorf(at+".name", "a program needs a name")
 		case !programName.MatchString(p.Name):
-			c.errorf(at+".name", `the name %s must be up to 64 letters, digits, "_", "-" and ".", and not start with "-" or "."`, quoted(p.Name))
+			c.errorf(at+".name", `the name %s must be up to 64 ASCII letters, digits, "_", "-" and ".", and not start with "-" or "."`, quoted(p.Name))
 		case taken[name]:
 			c.errorf(at+".name", "another program is already named %s", quoted(p.Name))
 		}

@@ -126,6 +126,8 @@ func (t *parsedTemplate) expand(data TemplateData) (string, error) {
 	return out.text.String(), err
 }
 
+var errRunaway = errors.New("it runs too long or writes more than 4 MiB")
+
 // boundedText ends a template that runs away.
 type boundedText struct {
 	text   strings.Builder
@@ -135,7 +137,7 @@ type boundedText struct {
 func (b *boundedText) Write(p []byte) (int, error) {
 	const maxWrites = 5_000_000
 	if b.writes++; b.writes > maxWrites || b.text.Len()+len(p) > maxFileSize {
-		return 0, errors.New("it runs too long or writes more than 4 MiB")
+		return 0, errRunaway
 	}
 	return b.text.Write(p)
 }
@@ -160,7 +162,7 @@ func (c *systemChecker) checkTemplates(program string, p *Program) {
 		switch {
 		case !utf8.ValidString(text), !isFile && strings.Contains(text, "\x00"):
 			c.errorf(at, "the value is not text: it holds a zero byte or is not UTF-8")
-		case strings.Contains(text, "{{") && !c.full():
+		case strings.Contains(text, "{{") && !c.full() && !c.runaway:
 			c.checkTemplate(at, text, samples)
 		}
 		return text
@@ -184,6 +186,7 @@ func (c *systemChecker) checkTemplate(at, text string, samples []TemplateData) {
 		}
 	}
 	if err != nil {
+		c.runaway = errors.Is(err, errRunaway)
 		line, message := explainTemplate(err)
 		c.pointInto(c.errorf(at, "bad template: %s", message), at, line, "{{")
 	}
