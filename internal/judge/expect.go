@@ -17,6 +17,8 @@ type Progress struct {
 	// Holds says whether the expectation is met so far, and Final that no later
 	// event can change that.
 	Holds, Final bool
+	// Void says that the expectation asks nothing, so its negation does not hold either.
+	Void bool
 	// Text says why it holds or not.
 	Text    string
 	Latency time.Duration
@@ -32,7 +34,7 @@ func Expectation(x *faultrc.Experiment, events []results.Event, now time.Duratio
 		return Progress{Text: "the fault has not fired"}
 	}
 	q, a := h.expect(e, s)
-	p := Progress{Holds: a.status == results.Pass, Final: !a.open || h.complete, Text: a.reason}
+	p := Progress{Holds: a.status == results.Pass, Final: !a.open, Void: e.ByAll && q.observers == nil && !a.open, Text: a.reason}
 	switch {
 	case a.latency != nil && p.Holds:
 		p.Latency, p.Text = a.latency.Duration(), q.tell(a.event)

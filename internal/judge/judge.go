@@ -4,6 +4,7 @@ package judge
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
@@ -43,6 +44,9 @@ func Checks(x *faultrc.Experiment, events []results.Event) []results.Check {
 	return checks
 }
 
+// Unchecked is the Error of a run in which no check passed or failed.
+const Unchecked = "no check applied, so the run shows nothing"
+
 // Decide fills in a result's checks, warnings and verdict. A result that
 // already holds an Error keeps the verdict "error" whatever its checks say.
 func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
@@ -53,10 +57,12 @@ func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
 		r.Verdict = results.VerdictError
 	case r.Count(results.Fail) > 0:
 		r.Verdict = results.VerdictFail
+	case slices.ContainsFunc(r.Checks, func(c results.Check) bool { return !c.Derived && c.Reason == windowOpen }):
+		r.Verdict, r.Error = results.VerdictError, "the run ended before the window of an expectation closed"
 	case r.Count(results.Pass) > 0:
 		r.Verdict = results.VerdictPass
 	default:
-		r.Verdict, r.Error = results.VerdictError, "no check applied, so the run shows nothing"
+		r.Verdict, r.Error = results.VerdictError, Unchecked
 	}
 }
 

@@ -92,7 +92,9 @@ func (h *history) forbid(q query) answer {
 	return answer{status: results.Fail, event: first, reason: "expected " + q.String() + ", but " + q.tell(first)}
 }
 
-func (q query) latency(e *results.Event) *results.Micros { return new(results.ToMicros(e.At - q.start)) }
+func (q query) latency(e *results.Event) *results.Micros {
+	return new(results.ToMicros(e.At - q.start))
+}
 
 // String states the query in words.
 func (q query) String() string {
@@ -146,10 +148,12 @@ func nodeList(nodes []int) string {
 	return strings.Join(parts, ",")
 }
 
+const windowOpen = "the run ended before the window closed"
+
 // check turns an answer into a check. A window that an interrupted run left open decides nothing.
 func (a answer) check(id, text string, from, to time.Duration) results.Check {
 	if a.open {
-		a = skipped("the run ended before the window closed")
+		a = skipped(windowOpen)
 	}
 	return results.Check{
 		ID: id, Text: text, Status: a.status, Latency: a.latency, Reason: a.reason, Event: a.event,

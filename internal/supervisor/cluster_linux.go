@@ -1,0 +1,195 @@
+package supervisor
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
+	"github.com/chaos/chaos/netem"
+	"github.com/chaos/chaos/results"
+)
+
+const (
+	// mostEvents bounds the memory and the disk that a chatty system can take.
+	mostEvents   = 2_000_000
+	mostWarnings = 20
+)
+
+// cluster is the supervisor's state. One lock guards it, with its nodes,
+// programs and trees, and nothing slow is done under that lock.
+type cluster struct {
+	cfg Config
+	x   *faultrc.Experiment
+	out *outbox
+	// spawning keeps the reaper from collecting a child that is not yet on record.
+	spawning sync.RWMutex
+	// spawners and readers bound how many goroutines fork and read output at once.
+	spawners, readers chan struct{}
+
+	mu      sync.Mutex
+	places  places
+	net     *netem.Network
+	alarm   wakeup
+	nodes   []*node
+	engine  *inject.Engine
+	leaders map[int]*tree
+	unready int
+	loads   int
+
+	// Until T0 is known, events wait in early with the clock's own readings.
+	born, t0 time.Duration
+	early    []results.Event
+	sent     int
+
+	// end is the time since T0 at which the run ended, or inject.Never.
+	end        time.Duration
+	warnings   []string
+	worstStall time.Duration
+}
+
+func newCluster(cfg Config) *cluster {
+	return &cluster{
+		cfg: cfg, x: cfg.Experiment, out: newOutbox(), born: Monotonic(), end: inject.Never, leaders: map[int]*tree{},
+		spawners: make(chan struct{}, runtime.NumCPU()), readers: make(chan struct{}, 2),
+	}
+}
+
+func (c *cluster) start() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := c.build(); err != nil {
+		c.finish(err.Error())
+		return
+	}
+	go c.reap()
+	for _, n := range c.nodes {
+		n.boot()
+	}
+	c.checkReady()
+}
+
+func (c *cluster) build() (err error) {
+	if c.places, err = mountAll(c.cfg); err != nil {
+		return err
+	}
+	if c.alarm, err = newWakeup(); err != nil {
+		return err
+	}
+	if c.net, err = netem.New(netem.Config{Nodes: c.x.Nodes, Backend: c.cfg.Network, Seed: c.x.Seed}); err != nil {
+		return withFix(err)
+	}
+	c.engine = inject.New(c.x, world{c}, c.cfg.Inject)
+	plan := newPlan(c.x, c.places)
+	for k := range c.x.Nodes {
+		n, err := newNode(c, k, plan)
+		if err != nil {
+			return withFix(err)
+		}
+		c.nodes = append(c.nodes, n)
+		c.unready += len(n.programs)
+	}
+	return nil
+}
+
+// checkReady declares T0 once every program is ready.
+func (c *cluster) checkReady() {
+	if c.unready == 0 && c.t0 == 0 {
+		c.declareT0(true)
+		go c.keepTime()
+	}
+}
+
+func (c *cluster) declareT0(ready bool) {
+	// An event of this very microsecond still belongs to start-up.
+	c.t0 = Monotonic() + time.Microsecond
+	started := &Started{T0: c.t0, Ready: ready}
+	if c.net != nil {
+		started.Network = c.net.Backend()
+	}
+	c.out.add(func(u *Update) { u.Started = started })
+	results.Sort(c.early)
+	for _, e := range c.early {
+		c.record(e)
+	}
+	c.early = nil
+}
+
+func (c *cluster) now() time.Duration { return max(Monotonic()-c.t0, 0) }
+
+// record takes an event from a node, stamped with the clock's own reading.
+func (c *cluster) record(e results.Event) {
+	if c.sent+len(c.early) >= mostEvents {
+		c.finish(fmt.Sprintf("the system emitted more than %d events; the last was %s from node %d", mostEvents, e.Kind, e.Node))
+	}
+	if c.t0 == 0 {
+		c.early = append(c.early, e)
+		return
+	}
+	e.At -= c.t0
+	c.send(e)
+	c.engine.Observe(e)
+}
+
+// send takes an event stamped with the time since T0.
+func (c *cluster) send(e results.Event) {
+	if e.At <= c.end {
+		c.sent++
+		c.out.add(func(u *Update) { u.Events = append(u.Events, e) })
+	}
+}
+
+func (c *cluster) warn(format string, args ...any) {
+	if text := fmt.Sprintf(format, args...); len(c.warnings) < mostWarnings && !slices.Contains(c.warnings, text) {
+		c.warnings = append(c.warnings, text)
+	}
+}
+
+// finish ends the run now. A reason says why it could not be carried out.
+func (c *cluster) finish(reason string) {
+	if c.end != inject.Never {
+		return
+	}
+	if c.t0 == 0 && reason == "" {
+		reason = "the cluster was stopped before it was ready"
+	}
+	if c.t0 == 0 {
+		c.end = 0
+		c.declareT0(false)
+	}
+	c.end = c.now()
+	go func() {
+		// What the nodes wrote before the end still counts.
+		c.drain()
+		c.mu.Lock() // For good: nothing happens after the last update.
+		if reason == "" {
+			c.send(results.NewEvent(c.end, results.End))
+		}
+		done := &Finished{Error: reason, Warnings: c.warnings, WorstStall: c.worstStall}
+		if c.engine != nil {
+			done.Counters = c.engine.Counters()
+		}
+		c.out.add(func(u *Update) { u.Finished = done })
+	}()
+}
+
+// drain reads all that programs have written so far. The lock must not be held.
+func (c *cluster) drain() {
+	var nodes []*node
+	c.locked(func() { nodes = c.nodes })
+	for _, n := range nodes {
+		n.drain()
+	}
+}
+
+// locked runs f, if there is one, under the lock.
+func (c *cluster) locked(f func()) {
+	if f != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		f()
+	}
+}

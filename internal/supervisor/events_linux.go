@@ -1,0 +1,145 @@
+package supervisor
+
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/chaos/chaos/results"
+)
+
+// longestDetail bounds the text that an event takes from a program.
+const longestDetail = 200
+
+func excerpt(text []byte) string {
+	return strings.ToValidUTF8(string(text[:min(len(text), longestDetail)]), "\uFFFD")
+}
+
+// matchLine turns a line of a program's log into events.
+func (p *program) matchLine(text []byte, at time.Duration, offset int64) {
+	c := p.node.c
+	for _, pattern := range p.patterns {
+		// Match is the quicker way to say no, which is the usual answer.
+		if !pattern.Match(text) {
+			continue
+		}
+		e := p.event(pattern.kind, wholeProgram, at)
+		e.LogOffset, e.Detail = min(offset, e.LogOffset), excerpt(text)
+		groups := pattern.FindSubmatch(text)
+		c.locked(func() {
+			for i, name := range pattern.SubexpNames() {
+				switch {
+				case groups[i] == nil:
+				case name == "subject":
+					e.Subject = p.subject(excerpt(groups[i]))
+				case name == "epoch":
+					e.Epoch = p.epoch(excerpt(groups[i]))
+				}
+			}
+			p.report(e)
+		})
+	}
+	if p.readyLog != nil && p.readyLog.Match(text) {
+		c.locked(func() { p.setReady(at) })
+	}
+}
+
+func (p *program) subject(text string) int {
+	node, ok := FindNode(text, p.node.c.x.Nodes)
+	if !ok {
+		p.complain("subject", "an event's subject, %q, is not a node's number, name or address", text)
+		return results.None
+	}
+	return node
+}
+
+func (p *program) epoch(text string) uint64 {
+	epoch, err := strconv.ParseUint(text, 10, 64)
+	if err != nil {
+		p.complain("epoch", "an event's epoch, %q, is not a whole number", text)
+		return 0
+	}
+	return epoch
+}
+
+// complain warns once for each sort of mistake.
+func (p *program) complain(sort, format string, args ...any) {
+	if !p.complaints[sort] {
+		p.complaints[sort] = true
+		p.node.c.warn(strings.ReplaceAll(p.String(), "%", "%%")+": "+format, args...)
+	}
+}
+
+func (p *program) report(e results.Event) {
+	p.node.c.record(e)
+	if strings.EqualFold(string(e.Kind), p.Ready.Event) {
+		p.setReady(e.At)
+	}
+}
+
+// reported is a line written to CHAOS_EVENTS_FD.
+type reported struct {
+	Kind string `json:"kind"`
+	// Subject is a number, or a string with a name or an address.
+	Subject json.RawMessage `json:"subject"`
+	Epoch   uint64          `json:"epoch"`
+	Mono    *time.Duration  `json:"mono_ns"`
+	Detail  string          `json:"detail"`
+	// Task and Pid come from the agent alone.
+	Task string `json:"task"`
+	Pid  int    `json:"pid"`
+}
+
+// eventLine takes a line from a program's events descriptor.
+func (p *program) eventLine(t *tree, text []byte, arrived time.Duration) {
+	if len(bytes.TrimSpace(text)) == 0 {
+		return
+	}
+	var r reported
+	err := json.Unmarshal(text, &r)
+	kind := results.Kind(strings.ToLower(r.Kind))
+	c := p.node.c
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err != nil {
+		p.complain("json", "ignored the event %q: %v", excerpt(text), err)
+		return
+	}
+	if !slices.ContainsFunc(p.Emits, func(listed string) bool { return strings.EqualFold(listed, r.Kind) }) {
+		p.complain("kind", "ignored the event %q: its kind is not listed under emits", excerpt(text))
+		return
+	}
+	at := arrived
+	if r.Mono != nil && (*r.Mono < c.born || *r.Mono > arrived+time.Microsecond) {
+		p.complain("clock", "mono_ns %d is not a reading of CLOCK_MONOTONIC from this run; events are stamped on arrival instead", int64(*r.Mono))
+	} else if r.Mono != nil {
+		at = r.Mono.Truncate(time.Microsecond)
+	}
+	e := p.event(kind, wholeProgram, at)
+	e.Epoch, e.Detail = r.Epoch, excerpt([]byte(r.Detail))
+	if subject := strings.Trim(excerpt(r.Subject), `"`); subject != "" && subject != "null" {
+		e.Subject = p.subject(subject)
+	}
+	if p.tasks {
+		p.agentEvent(t, e, r)
+	} else {
+		p.report(e)
+	}
+}
+
+func (p *program) agentEvent(t *tree, e results.Event, r reported) {
+	switch e.Task = r.Task; e.Kind {
+	case results.Start:
+		p.followTask(t, r.Task, r.Pid, e.At)
+	case results.Ready:
+		p.setReady(e.At)
+	default:
+		if l := p.lives[r.Task]; e.Kind == results.Revival && l != nil {
+			l.revived = e.At
+		}
+		p.node.c.record(e)
+	}
+}

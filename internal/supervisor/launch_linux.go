@@ -1,0 +1,133 @@
+package supervisor
+
+import (
+	"bytes"
+	"encoding/gob"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Client is the caller's end of a cluster. Its calls are safe for concurrent
+// use, but Next is for one goroutine.
+type Client struct {
+	cmd     *exec.Cmd
+	control *net.UnixConn
+	stream  *net.UnixConn
+	updates *gob.Decoder
+	stderr  bytes.Buffer
+	gone    chan struct{}
+}
+
+// Launch starts a supervisor, which goes on to start the cluster.
+func Launch(cfg Config) (*Client, error) {
+	control, theirControl, err := socketPair(unix.SOCK_SEQPACKET)
+	if err != nil {
+		return nil, err
+	}
+	defer theirControl.Close()
+	stream, theirStream, err := socketPair(unix.SOCK_STREAM)
+	if err != nil {
+		control.Close()
+		return nil, err
+	}
+	defer theirStream.Close()
+
+	c := &Client{control: control, stream: stream, updates: gob.NewDecoder(stream), gone: make(chan struct{})}
+	c.cmd = &exec.Cmd{
+		Path: self, Args: []string{supervisorName}, Env: append(os.Environ(), roleVariable+"="+supervisorName),
+		Stderr: &c.stderr, ExtraFiles: []*os.File{theirControl, theirStream}, SysProcAttr: sealed(),
+	}
+	started := make(chan error)
+	go func() {
+		// Pdeathsig fires when the parent thread ends, so this one is kept for the child's life.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		defer close(c.gone)
+		err := c.cmd.Start()
+		if started <- err; err == nil {
+			_ = c.cmd.Wait() // Next reports an early end.
+		}
+	}()
+	if err := <-started; err != nil {
+		control.Close()
+		stream.Close()
+		return nil, explain(err, os.DirFS("/"))
+	}
+	theirStream.Close()
+	_ = gob.NewEncoder(stream).Encode(cfg) // As above.
+	return c, nil
+}
+
+// capabilities are those that a supervisor needs over its own namespaces.
+var capabilities = []uintptr{unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW, unix.CAP_SYS_CHROOT, unix.CAP_SYS_PTRACE}
+
+func sealed() *syscall.SysProcAttr {
+	attr := &syscall.SysProcAttr{
+		Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS | unix.CLONE_NEWNET | unix.CLONE_NEWIPC,
+		Pdeathsig:  unix.SIGKILL,
+		// Ctrl-C is for the caller, who ends the run in good order.
+		Setsid: true,
+	}
+	if !privileged() {
+		// Users keep their own ids, as many servers refuse to run as root.
+		attr.Cloneflags |= unix.CLONE_NEWUSER
+		attr.UidMappings = []syscall.SysProcIDMap{{ContainerID: os.Geteuid(), HostID: os.Geteuid(), Size: 1}}
+		attr.GidMappings = []syscall.SysProcIDMap{{ContainerID: os.Getegid(), HostID: os.Getegid(), Size: 1}}
+		attr.AmbientCaps = capabilities
+	}
+	return attr
+}
+
+// privileged reports whether this is root with its usual powers, which root in a container may lack.
+func privileged() bool {
+	var sets [2]unix.CapUserData
+	if os.Geteuid() != 0 || unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]) != nil {
+		return false
+	}
+	const needed = 1<<unix.CAP_SYS_ADMIN | 1<<unix.CAP_NET_ADMIN | 1<<unix.CAP_NET_RAW
+	return sets[0].Effective&needed == needed
+}
+
+// Next waits for the next update. It fails if the supervisor dies before its last.
+func (c *Client) Next() (Update, error) {
+	var u Update
+	if err := c.updates.Decode(&u); err != nil {
+		c.Kill()
+		<-c.gone
+		return u, fmt.Errorf("the cluster's supervisor ended early (%v) %s", c.cmd.ProcessState, strings.TrimSpace(c.stderr.String()))
+	}
+	return u, nil
+}
+
+// Kill ends the cluster at once.
+func (c *Client) Kill() { _ = c.cmd.Process.Kill() }
+
+// Close ends the cluster and waits until all of its processes are gone.
+func (c *Client) Close() {
+	c.Kill()
+	<-c.gone
+	c.control.Close()
+	c.stream.Close()
+}
+
+// Monotonic reads the clock of Started.T0, in whole microseconds.
+func Monotonic() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // This clock always exists.
+	return time.Duration(now.Nano()).Truncate(time.Microsecond)
+}
+
+// Kernel names the running kernel.
+func Kernel() string {
+	var name unix.Utsname
+	_ = unix.Uname(&name) // It fails only for a bad pointer.
+	return unix.ByteSliceToString(name.Sysname[:]) + " " + unix.ByteSliceToString(name.Release[:]) + " " + unix.ByteSliceToString(name.Machine[:])
+}

@@ -1,0 +1,189 @@
+package supervisor
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/chaos/chaos/results"
+)
+
+// signalGrace is how long after a signal that need not be fatal, such as HUP,
+// an exit still counts as asked for.
+const signalGrace = time.Second
+
+// life is one life of a component: a program's whole tree, or one task of the agent.
+type life struct {
+	program *program
+	task    string
+	tree    *tree
+	pid     int
+	// pidfd follows a task, which need not be the supervisor's child.
+	pidfd *os.File
+
+	stopped bool
+	// ending says that a fault asked it to end, and killed that it has no say.
+	ending, killed bool
+	signalled      time.Duration
+	// revived is when the task's partner set out to replace it.
+	revived time.Duration
+	over    bool
+}
+
+func (l *life) doom() { l.ending, l.killed = true, true }
+
+// Signal implements inject.Process.
+func (l *life) Signal(number int) error {
+	sig := unix.Signal(number)
+	switch sig {
+	case unix.SIGKILL:
+		l.doom()
+		delete(l.program.wanted, l.task)
+	case unix.SIGTERM, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT:
+		l.ending = true
+	}
+	l.signalled = Monotonic()
+	return l.send(sig)
+}
+
+// SetStopped implements inject.Process.
+func (l *life) SetStopped(stopped bool) error {
+	if l.stopped = stopped; stopped {
+		return l.send(unix.SIGSTOP)
+	}
+	return l.Continue()
+}
+
+// Continue implements inject.Process.
+func (l *life) Continue() error {
+	if l.stopped || l.program.node.stopped {
+		return nil
+	}
+	// A signal that waited for the process to run takes effect now.
+	if l.signalled != 0 {
+		l.signalled = Monotonic()
+	}
+	return l.send(unix.SIGCONT)
+}
+
+func (l *life) send(sig unix.Signal) error {
+	switch {
+	case l.over:
+		return nil
+	case l.task == wholeProgram:
+		return l.tree.signal(sig)
+	}
+	return kill(l.pid, sig)
+}
+
+func (l *life) asked() bool {
+	return l.ending || l.revived != 0 || (l.signalled != 0 && Monotonic()-l.signalled < signalGrace)
+}
+
+func (p *program) begin(l *life, at time.Duration) {
+	if l.tree.stale || p.node.off || !p.node.clean {
+		l.doom()
+	}
+	p.lives[l.task] = l
+	if l.task != wholeProgram {
+		delete(p.wanted, l.task) // Its partner was quicker than the heal.
+	}
+	p.node.c.record(p.event(results.Start, l.task, at))
+}
+
+// followTree follows a program. It lives while any process of its tree does,
+// so that it may daemonise; but if the first one fails, it has failed.
+func (p *program) followTree(t *tree, at time.Duration) {
+	l := &life{program: p, tree: t, pid: t.pid}
+	t.leaderEnded = func() {
+		if t.status != 0 && !l.asked() {
+			l.end(Monotonic(), describe(t.status))
+		}
+	}
+	t.ended = func() { l.end(Monotonic(), describe(t.status)) }
+	p.begin(l, at)
+}
+
+func describe(status unix.WaitStatus) string {
+	if status.Signaled() {
+		return "ended by " + unix.SignalName(status.Signal())
+	}
+	return fmt.Sprintf("exit status %d", status.ExitStatus())
+}
+
+// followTask follows a process that the agent has announced.
+func (p *program) followTask(t *tree, task string, pid int, at time.Duration) {
+	c := p.node.c
+	if old := p.lives[task]; old != nil {
+		if old.pid == pid {
+			return
+		}
+		// Its end has not been noticed yet, and must be dated before all that the new one does.
+		if old.revived != 0 {
+			old.end(old.revived, "")
+		} else {
+			old.end(at, "")
+		}
+	}
+	l := &life{program: p, task: task, tree: t, pid: pid}
+	p.begin(l, at)
+	fd, err := unix.PidfdOpen(pid, 0)
+	if errors.Is(err, unix.ESRCH) || errors.Is(err, unix.EINVAL) {
+		l.end(Monotonic(), "")
+		return
+	}
+	if err != nil {
+		c.finish(fmt.Sprintf("cannot follow %v: %v", p, withFix(os.NewSyscallError("pidfd_open", err))))
+		return
+	}
+	_ = unix.SetNonblock(fd, true) // It cannot fail on a new descriptor, nor can SyscallConn.
+	l.pidfd = os.NewFile(uintptr(fd), "pidfd")
+	go l.awaitExit()
+}
+
+func (l *life) awaitExit() {
+	defer l.pidfd.Close()
+	raw, _ := l.pidfd.SyscallConn()
+	_ = raw.Read(func(fd uintptr) bool {
+		for {
+			n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
+			if !errors.Is(err, unix.EINTR) {
+				return n > 0
+			}
+		}
+	})
+	at, n := Monotonic(), l.program.node
+	// Whether its partner ended it on purpose is in the partner's events.
+	n.drain()
+	n.c.locked(func() {
+		if l.revived != 0 {
+			at = l.revived
+		}
+		l.end(at, "")
+	})
+}
+
+func (l *life) end(at time.Duration, how string) {
+	if l.over {
+		return
+	}
+	p, c := l.program, l.program.node.c
+	l.over = true
+	delete(p.lives, l.task)
+	e := p.event(results.Exit, l.task, at)
+	e.Detail = how
+	if finished := p.Oneshot && l.tree.status == 0 && p.ready; !finished && !l.asked() {
+		if how == "" {
+			how = "task " + l.task + " ended"
+		}
+		e.Failed, e.Detail = true, how+p.log.lastLines()
+	}
+	c.record(e)
+	if e.Failed && c.t0 == 0 {
+		c.finish(fmt.Sprintf("%v ended during start-up: %s", p, e.Detail))
+	}
+	p.node.advance()
+}

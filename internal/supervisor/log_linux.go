@@ -1,0 +1,69 @@
+package supervisor
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"unicode"
+)
+
+const (
+	// largestLog bounds each program's log on disk. Later lines are still matched.
+	largestLog = 64 << 20
+	tailBytes  = 2048
+	tailLines  = 10
+)
+
+// logFile is a program's output across its restarts.
+type logFile struct {
+	mu   sync.Mutex
+	file *os.File
+	size int64
+	tail []byte
+}
+
+var errLogFull = fmt.Errorf("its log was cut at %d MiB", largestLog>>20)
+
+// write returns the size before the write. It returns errLogFull once.
+func (l *logFile) write(data []byte) (int64, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.tail = append(l.tail, data[max(len(data)-tailBytes, 0):]...)
+	l.tail = l.tail[:copy(l.tail, l.tail[max(len(l.tail)-tailBytes, 0):])]
+	before := l.size
+	if before >= largestLog {
+		return before, nil
+	}
+	n, err := l.file.Write(data[:min(int64(len(data)), largestLog-before)])
+	if l.size += int64(n); err == nil && l.size >= largestLog {
+		err = errLogFull
+	}
+	return before, err
+}
+
+func (l *logFile) length() int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.size
+}
+
+// lastLines quotes the end of the output, safe for a terminal.
+func (l *logFile) lastLines() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	text := strings.TrimSpace(strings.Map(func(r rune) rune {
+		switch {
+		case r == '\r':
+			return -1
+		case unicode.IsControl(r) && r != '\n' && r != '\t':
+			return unicode.ReplacementChar
+		}
+		return r
+	}, string(l.tail)))
+	if text == "" {
+		return "\nit wrote nothing"
+	}
+	lines := strings.Split(text, "\n")
+	return "\nits last lines:\n  | " + strings.Join(lines[max(len(lines)-tailLines, 0):], "\n  | ")
+}

@@ -1,0 +1,25 @@
+package supervisor
+
+import (
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/chaos/chaos/netem"
+)
+
+// HostName returns a node's host name.
+func HostName(node int) string { return "n" + strconv.Itoa(node) }
+
+// FindNode returns the node that text names by number, host name or address,
+// with or without a port.
+func FindNode(text string, nodes int) (node int, ok bool) {
+	text, _, _ = strings.Cut(strings.TrimSpace(text), ":")
+	if addr, err := netip.ParseAddr(text); err == nil {
+		a := addr.As16()
+		node = int(a[14])<<8 + int(a[15]) - 1
+		return node, node >= 0 && node < nodes && netem.Addr(node) == addr
+	}
+	node, err := strconv.Atoi(strings.TrimPrefix(text, "n"))
+	return node, err == nil && node >= 0 && node < nodes
+}
