@@ -1,0 +1,155 @@
+package matchers
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/bridge"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/results"
+)
+
+// EventMatcher matches an event, as an EXPECT statement does. Its methods return
+// a changed copy.
+type EventMatcher struct {
+	expect faultrc.Expect
+	// aboutTarget makes the subject the fault's target, if it has one.
+	aboutTarget bool
+	err         error
+	last        outcome
+}
+
+// Emit matches an event of a kind about any node, from any node.
+func Emit(kind results.Kind) *EventMatcher {
+	return &EventMatcher{expect: faultrc.Expect{Kind: strings.ToLower(string(kind)), Of: faultrc.Any}}
+}
+
+func aboutTarget(kind results.Kind) *EventMatcher {
+	m := Emit(kind)
+	m.aboutTarget = true
+	return m
+}
+
+// Suspect matches a suspicion of the node that the fault hit, or of any node if it hit no single one.
+func Suspect() *EventMatcher { return aboutTarget(results.Suspicion) }
+
+// DeduceComponentCrash is like [Suspect], for the deduction that task D crashed.
+func DeduceComponentCrash() *EventMatcher { return aboutTarget(results.ComponentCrash) }
+
+// DeduceNodeCrash is like [Suspect], for the deduction that the node crashed.
+func DeduceNodeCrash() *EventMatcher { return aboutTarget(results.NodeCrash) }
+
+// DeduceSlowdown is like [Suspect], for the deduction that the agent is slow.
+func DeduceSlowdown() *EventMatcher { return aboutTarget(results.Slowdown) }
+
+// Reintegrate is like [Suspect], for the node being taken back.
+func Reintegrate() *EventMatcher { return aboutTarget(results.Reintegration) }
+
+// Elect matches the election of any node. [EventMatcher.Of] names the winner.
+func Elect() *EventMatcher { return Emit(results.Election) }
+
+// Of names whom the event is about: a node, [faultrc.TheTarget] or [faultrc.Any].
+func (m EventMatcher) Of(node int) *EventMatcher {
+	m.expect.Of, m.aboutTarget = node, false
+	return &m
+}
+
+// By requires the event from each of some nodes.
+func (m EventMatcher) By(node int, more ...int) *EventMatcher {
+	m.expect.By, m.expect.ByAll = append([]int{node}, more...), false
+	return &m
+}
+
+// ByAll requires the event from each node that is up throughout the window, less the fault's target.
+func (m EventMatcher) ByAll() *EventMatcher {
+	m.expect.By, m.expect.ByAll = nil, true
+	return &m
+}
+
+// Within requires the event at most d after the clock starts.
+func (m EventMatcher) Within(d time.Duration) *EventMatcher { return m.Between(0, d) }
+
+// Between requires each observer's first such event to fall in a window.
+func (m EventMatcher) Between(from, to time.Duration) *EventMatcher {
+	m.expect.From, m.expect.To = from.Truncate(time.Microsecond), to.Truncate(time.Microsecond)
+	m.err = checkWindow(m.expect.From, m.expect.To)
+	return &m
+}
+
+// AfterHeal starts the clock when the fault ends.
+func (m EventMatcher) AfterHeal() *EventMatcher {
+	m.expect.AfterHeal = true
+	return &m
+}
+
+// Match implements Gomega's matcher interface.
+func (m *EventMatcher) Match(actual any) (bool, error) {
+	if m.err != nil {
+		return false, m.err
+	}
+	return m.last.settle(actual, m.expect.To > 0, m.expect.AfterHeal, func(s snapshot) (judge.Progress, error) {
+		e := m.resolved(s)
+		if err := validate(s, e); err != nil {
+			return judge.Progress{}, err
+		}
+		return judge.Expectation(s.x, s.events, s.now, s.Fault, e), nil
+	})
+}
+
+func (m *EventMatcher) resolved(s snapshot) faultrc.Expect {
+	e := m.expect
+	if m.aboutTarget && s.injected.Subject != results.None {
+		e.Of = faultrc.TheTarget
+	}
+	return e
+}
+
+// validate refuses what could never match, as a typo must not make a negation pass.
+func validate(s snapshot, e faultrc.Expect) error {
+	if kinds := s.x.Kinds(); !slices.Contains(kinds, e.Kind) {
+		return fmt.Errorf("the system cannot emit %q; its kinds are %s", e.Kind, strings.Join(kinds, ", "))
+	}
+	nodes := e.By
+	switch {
+	case e.Of == faultrc.TheTarget && s.injected.Subject == results.None:
+		return fmt.Errorf("%v: there is no single target", e)
+	case e.Of != faultrc.TheTarget && e.Of != faultrc.Any:
+		nodes = append([]int{e.Of}, nodes...)
+	}
+	for _, node := range nodes {
+		if node < 0 || node >= s.x.Nodes {
+			return fmt.Errorf("there is no node %d: the nodes are 0 to %d", node, s.x.Nodes-1)
+		}
+	}
+	return nil
+}
+
+// FailureMessage implements Gomega's matcher interface.
+func (m *EventMatcher) FailureMessage(any) string {
+	e := m.resolved(m.last.snapshot)
+	m.missed(e)
+	return m.last.message("Expected", e.String())
+}
+
+// NegatedFailureMessage implements Gomega's matcher interface.
+func (m *EventMatcher) NegatedFailureMessage(any) string {
+	e := m.resolved(m.last.snapshot)
+	// The language can negate an expectation only if one event meets it.
+	if no := e; !e.ByAll && len(e.By) <= 1 {
+		no.No = true
+		m.missed(no)
+	}
+	return m.last.message("Did not expect", e.String())
+}
+
+func (m *EventMatcher) missed(e faultrc.Expect) {
+	if s := m.last.Subject; s != (bridge.Subject{}) {
+		s.Cluster.Missed(s.Fault, e)
+	}
+}
+
+// MatchMayChangeInTheFuture lets Eventually and Consistently stop once the outcome is certain.
+func (m *EventMatcher) MatchMayChangeInTheFuture(any) bool { return !m.last.Final }

@@ -1,0 +1,60 @@
+package harness
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/netem"
+	"github.com/chaos/chaos/results"
+)
+
+// ErrFailed is wrapped by the error of a run in which a check failed.
+var ErrFailed = errors.New("a check failed")
+
+// Options adjust a run. The zero value suits most.
+type Options struct {
+	// Dir is the run directory, which must be new or empty. The default is
+	// chaos-runs/<name>-<time>.
+	Dir string
+	// Network forces a back end for link faults.
+	Network netem.Backend
+	// OnEvent is called for each event as it arrives, from one goroutine. It must
+	// not call the cluster's methods.
+	OnEvent func(results.Event)
+}
+
+func (o Options) internal() run.Options {
+	return run.Options{Dir: o.Dir, Network: o.Network, OnEvent: o.OnEvent}
+}
+
+// Run carries out an experiment. The error is nil only if the verdict is a
+// pass, and otherwise explains it. There is a result whenever there is a run directory.
+func Run(ctx context.Context, x *faultrc.Experiment, opt Options) (*results.Result, error) {
+	c, err := run.Launch(x, opt.internal())
+	if err != nil {
+		return nil, err
+	}
+	return verdict(c, c.Wait(ctx))
+}
+
+// RunFile is [Run] for a .faultrc file.
+func RunFile(ctx context.Context, path string, opt Options) (*results.Result, error) {
+	x, err := faultrc.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	return Run(ctx, x, opt)
+}
+
+func verdict(c *run.Cluster, res *results.Result) (*results.Result, error) {
+	switch res.Verdict {
+	case results.VerdictPass:
+		return res, nil
+	case results.VerdictFail:
+		return res, fmt.Errorf("%w:\n%s", ErrFailed, run.Explain(res, c.Events()))
+	}
+	return res, errors.New(run.Explain(res, c.Events()))
+}

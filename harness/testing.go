@@ -1,0 +1,64 @@
+package harness
+
+import (
+	"cmp"
+	"context"
+	"os"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/results"
+)
+
+// TB is the part of testing.TB that [StartTest] uses. Ginkgo's GinkgoT() has it too.
+type TB interface {
+	Helper()
+	Name() string
+	Cleanup(func())
+	Failed() bool
+	Logf(format string, args ...any)
+	Errorf(format string, args ...any)
+	Fatalf(format string, args ...any)
+}
+
+// StartTest starts a cluster that stops when the test ends, and fails the test
+// if it cannot start or if one of the run's checks fails.
+//
+// A test that passes leaves nothing behind. One that fails prints the timeline
+// and the command that replays it, and keeps its run directory: below the folder
+// that the variable CHAOS_RUNS names, or else among the temporary files.
+func StartTest(ctx context.Context, t TB, x *faultrc.Experiment) *Cluster {
+	t.Helper()
+	c, err := run.Start(ctx, x, run.Options{Root: cmp.Or(os.Getenv("CHAOS_RUNS"), os.TempDir()), Name: "chaos " + t.Name()})
+	if err != nil {
+		t.Fatalf("%v", err)
+		return nil
+	}
+	t.Cleanup(func() {
+		t.Helper()
+		endTest(t, c)
+	})
+	return &Cluster{c}
+}
+
+func endTest(t TB, c *run.Cluster) {
+	t.Helper()
+	failed := t.Failed()
+	if failed {
+		c.Fail(t.Name(), "the test failed")
+	}
+	res := c.Stop()
+	// A test makes assertions of its own, so its run needs no check.
+	unchecked := res.Error == judge.Unchecked
+	switch {
+	case failed:
+		t.Logf("%s", run.Explain(res, c.Events()))
+	case res.Verdict != results.VerdictPass && !unchecked:
+		t.Errorf("%s", run.Explain(res, c.Events()))
+	default:
+		if err := os.RemoveAll(res.Dir); err != nil {
+			t.Logf("cannot remove the run directory: %v", err)
+		}
+	}
+}

@@ -1,0 +1,97 @@
+package run
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/results"
+)
+
+// Batch is several experiments, each run a number of times.
+type Batch struct {
+	Experiments []*faultrc.Experiment
+	// Repeat runs each experiment that often. Repeat i adds i to the seed.
+	Repeat int
+	// Jobs is how many run at once.
+	Jobs int
+	// Options.Dir is the run directory of a lone run, and otherwise holds one for each.
+	Options Options
+	// OnResult is called for each run as it ends, one at a time.
+	OnResult func(*results.Result)
+}
+
+// Size is the number of runs.
+func (b Batch) Size() int { return len(b.Experiments) * b.Repeat }
+
+// Run returns, for each experiment, the results of its runs. After an error or
+// an interruption it starts no more.
+func (b Batch) Run(ctx context.Context) ([][]*results.Result, error) {
+	if entries, _ := os.ReadDir(b.Options.Dir); len(entries) > 0 {
+		return nil, Inputf("%s %w", b.Options.Dir, results.ErrNotEmpty)
+	}
+	all := make([][]*results.Result, len(b.Experiments))
+	var mu sync.Mutex
+	group, going := errgroup.WithContext(ctx)
+	group.SetLimit(b.Jobs)
+	names := b.names()
+	for repeat := 0; repeat < b.Repeat && going.Err() == nil; repeat++ {
+		for i := range b.Experiments {
+			group.Go(func() error {
+				if going.Err() != nil {
+					return nil
+				}
+				x, opt := b.job(i, repeat, names[i])
+				res, err := Run(ctx, x, opt)
+				if err != nil {
+					return err
+				}
+				mu.Lock()
+				defer mu.Unlock()
+				all[i] = append(all[i], res)
+				b.OnResult(res)
+				return nil
+			})
+		}
+	}
+	return all, group.Wait()
+}
+
+func (b Batch) job(i, repeat int, name string) (*faultrc.Experiment, Options) {
+	x, opt := b.Experiments[i].Clone(), b.Options
+	x.Seed += uint64(repeat)
+	opt.Name = name
+	if b.Repeat > 1 {
+		name += fmt.Sprintf("-%0*d", len(fmt.Sprint(b.Repeat)), repeat+1)
+	}
+	if opt.Dir != "" && b.Size() > 1 {
+		opt.Dir = filepath.Join(opt.Dir, name)
+	}
+	return x, opt
+}
+
+// names tells experiments with one file name apart by their folders, or else by a number.
+func (b Batch) names() []string {
+	count, taken := map[string]int{}, map[string]bool{}
+	for _, x := range b.Experiments {
+		count[Name(x.File)]++
+	}
+	names := make([]string, len(b.Experiments))
+	for i, x := range b.Experiments {
+		name := Name(x.File)
+		if count[name] > 1 {
+			name = Name(filepath.Join(filepath.Dir(x.File), Extension)) + "-" + name
+		}
+		names[i] = name
+		for n := 2; taken[names[i]]; n++ {
+			names[i] = fmt.Sprintf("%s.%d", name, n)
+		}
+		taken[names[i]] = true
+	}
+	return names
+}

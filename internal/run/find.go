@@ -1,0 +1,77 @@
+package run
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/results"
+)
+
+// Extension ends the name of an experiment file, and is the name of the default one.
+const Extension = ".faultrc"
+
+// Find expands each folder among paths into the experiment files below it,
+// passing over hidden folders and run directories. A folder with none is an error.
+func Find(paths ...string) ([]string, error) {
+	var files []string
+	for _, path := range paths {
+		if info, err := os.Stat(path); err != nil || !info.IsDir() {
+			files = append(files, path) // Loading it says what is wrong.
+			continue
+		}
+		found, err := findBelow(path)
+		if err != nil {
+			return nil, InputError{err}
+		}
+		if len(found) == 0 {
+			return nil, Inputf("%s holds no %s file", path, Extension)
+		}
+		files = append(files, found...)
+	}
+	return files, nil
+}
+
+func findBelow(root string) ([]string, error) {
+	var files []string
+	// The separator makes the walk follow a root that is a link.
+	root += string(filepath.Separator)
+	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil || path == root:
+			return err
+		case entry.IsDir():
+			if _, err := os.Stat(filepath.Join(path, results.EventsFile)); err == nil || strings.HasPrefix(entry.Name(), ".") {
+				return fs.SkipDir
+			}
+		case strings.EqualFold(filepath.Ext(path), Extension) && !strings.HasPrefix(entry.Name(), "._"): // macOS adds those.
+			files = append(files, path)
+		}
+		return nil
+	})
+	return files, err
+}
+
+// LoadAll loads the experiments in some files and folders, or reports the errors of all of them.
+func LoadAll(paths ...string) ([]*faultrc.Experiment, error) {
+	files, err := Find(paths...)
+	if err != nil {
+		return nil, err
+	}
+	var all []*faultrc.Experiment
+	var errs []error
+	for _, file := range files {
+		x, err := faultrc.Load(file)
+		if err == nil {
+			err = Checkable(x)
+		}
+		all, errs = append(all, x), append(errs, err)
+	}
+	if err := errors.Join(errs...); err != nil {
+		return nil, InputError{err}
+	}
+	return all, nil
+}

@@ -1,0 +1,122 @@
+package run
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/results"
+)
+
+// Inject fires a fault now, heals it after lasts unless that is zero, and adds
+// it to the experiment on record. It returns the inject event.
+func (c *Cluster) Inject(ctx context.Context, fault faultrc.Fault, lasts time.Duration) (results.Event, error) {
+	c.acting.Lock()
+	defer c.acting.Unlock()
+	x := c.record.x // Only those who hold acting change it.
+	if err := x.ValidateFault(fault); err != nil {
+		return results.Event{}, InputError{err}
+	}
+	if lasts < 0 || (lasts > 0 && lasts < time.Microsecond) {
+		return results.Event{}, Inputf("a fault cannot last %v", lasts)
+	}
+	if err := ctx.Err(); err != nil {
+		return results.Event{}, err
+	}
+	lasts = lasts.Truncate(time.Microsecond)
+	// Once it is under way it must get on record, so it cannot be cancelled.
+	event, at, err := c.client.Inject(context.WithoutCancel(ctx), fault, lasts)
+	if err != nil {
+		return event, err
+	}
+	c.catchUp(at)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	x.Injects = append(x.Injects, faultrc.Inject{Fault: fault, After: event.Planned, For: lasts})
+	return event, c.record.writeExperiment()
+}
+
+// Heal ends a fault, by its number, if it is still in force.
+func (c *Cluster) Heal(ctx context.Context, index int) error {
+	c.acting.Lock()
+	defer c.acting.Unlock()
+	x := c.record.x
+	if index < 0 || index >= len(x.Injects) {
+		return Inputf("there is no fault %d", index)
+	}
+	if x.Injects[index].Firings() > 1 {
+		return Inputf("fault %d repeats on a schedule, so a heal by hand could not be replayed", index)
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	at, err := c.client.Heal(context.WithoutCancel(ctx), index)
+	if err != nil {
+		return err
+	}
+	c.catchUp(at)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, e := range slices.Backward(c.events) {
+		if in := &x.Injects[index]; e.Kind == results.Heal && e.Fault == index && !e.Replaced {
+			in.For = max(e.Planned-in.After, time.Microsecond)
+			break
+		}
+	}
+	return c.record.writeExperiment()
+}
+
+// Missed notes an expectation on a fault, or on judge.NoFault, that a test found unmet.
+func (c *Cluster) Missed(fault int, e faultrc.Expect) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !slices.ContainsFunc(c.missed[fault], func(old faultrc.Expect) bool { return old.String() == e.String() }) {
+		c.missed[fault] = append(c.missed[fault], e)
+	}
+}
+
+// Fail marks the run as that of a failed test, before it is stopped. The
+// expectations that were missed become EXPECT statements, so that a replay checks them.
+func (c *Cluster) Fail(text, reason string) {
+	c.acting.Lock()
+	defer c.acting.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.over {
+		return
+	}
+	res := &c.record.result
+	res.Checks = append(res.Checks, results.Check{ID: "test", Text: text, Status: results.Fail, Reason: reason})
+	for fault, expects := range c.missed {
+		for _, e := range expects {
+			x := c.record.x.Clone()
+			if fault == judge.NoFault {
+				x.Expects = append(x.Expects, e)
+			} else {
+				x.Injects[fault].Expects = append(x.Injects[fault].Expects, e)
+			}
+			if x.Validate() == nil {
+				*c.record.x = *x
+			}
+		}
+	}
+}
+
+// completeExperiment gives the experiment on record the length that the run
+// had, if its statements fit into that and do not imply it.
+func (c *Cluster) completeExperiment() {
+	x := c.record.x
+	last := len(c.events) - 1
+	if x.Duration != 0 || last < 0 || c.events[last].Kind != results.End {
+		return
+	}
+	end, planned := c.events[last].At, judge.Duration(x)
+	if end >= planned && end < planned+time.Second {
+		end = planned
+	}
+	if x.Duration = max(end, time.Microsecond); x.Validate() != nil {
+		x.Duration = 0
+	}
+}

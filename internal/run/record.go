@@ -1,0 +1,213 @@
+// Package run carries an experiment from its statements to its run directory.
+// Package harness is its public face.
+package run
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/netem"
+	"github.com/chaos/chaos/results"
+)
+
+// DefaultRoot is the folder of the runs that are given no directory.
+const DefaultRoot = "chaos-runs"
+
+// Options adjust a run.
+type Options struct {
+	// Dir is the run directory. If it is empty, a new one is made below Root,
+	// or else below DefaultRoot.
+	Dir, Root string
+	// Name takes the place of the experiment's file name.
+	Name    string
+	Network netem.Backend
+	Inject  inject.Options
+	// OnStart is called once the run directory exists, with the result so far.
+	OnStart func(results.Result)
+	// OnEvent is called for each event, in order of arrival, from one goroutine.
+	OnEvent func(results.Event)
+}
+
+// InputError marks an error as the user's to mend: bad input, not a bad machine.
+type InputError struct{ error }
+
+func (e InputError) Unwrap() error { return e.error }
+
+// Inputf returns an InputError.
+func Inputf(format string, args ...any) error { return InputError{fmt.Errorf(format, args...)} }
+
+// record is a run directory being filled.
+type record struct {
+	x      *faultrc.Experiment
+	opt    Options
+	writer *results.Writer
+	result results.Result
+}
+
+// newRecord makes the run directory, with a result that says the run is
+// incomplete until finish replaces it. It works on a copy of the experiment.
+func newRecord(x *faultrc.Experiment, opt Options) (*record, error) {
+	if err := x.Validate(); err != nil {
+		return nil, InputError{err}
+	}
+	r := &record{x: x.Clone(), opt: opt}
+	if !x.Seeded {
+		r.x.Seed, r.x.Seeded = NewSeed(), true
+	}
+	r.result = results.Result{
+		Format: results.Format, Name: cmp.Or(opt.Name, Name(x.File)), File: x.File, Seed: r.x.Seed, Nodes: x.Nodes,
+		Verdict: results.VerdictError, Error: "the run is incomplete", Checks: []results.Check{}, Warnings: x.Warnings(),
+		Started: time.Now().UTC().Truncate(time.Millisecond), Version: Version(), GoVersion: runtime.Version(),
+	}
+	if err := r.createDir(); err != nil {
+		return nil, err
+	}
+	if err := errors.Join(r.copySystem(), r.writeExperiment(), r.writer.WriteResult(&r.result)); err != nil {
+		r.writer.Close()
+		return nil, err
+	}
+	if opt.OnStart != nil {
+		opt.OnStart(r.result)
+	}
+	return r, nil
+}
+
+func (r *record) createDir() (err error) {
+	dir := r.opt.Dir
+	if dir == "" {
+		if dir, err = NewDir(cmp.Or(r.opt.Root, DefaultRoot), r.result.Name); err != nil {
+			return err
+		}
+	}
+	r.result.Dir = dir
+	if r.writer, err = results.Create(dir); errors.Is(err, results.ErrNotEmpty) {
+		return InputError{err}
+	}
+	return err
+}
+
+// NewDir makes a directory <name>-<time> below root that is no other run's,
+// even if another starts in the same instant.
+func NewDir(root, name string) (string, error) {
+	base := filepath.Join(root, fileName(name)+time.Now().Format("-20060102-150405"))
+	err := os.MkdirAll(root, 0o777)
+	for dir, n := base, 2; err == nil; dir, n = fmt.Sprintf("%s-%d", base, n), n+1 {
+		if err = os.Mkdir(dir, 0o777); err == nil {
+			return dir, nil
+		}
+		if errors.Is(err, fs.ErrExist) {
+			err = nil
+		}
+	}
+	return "", fmt.Errorf("cannot create the run directory: %w", err)
+}
+
+// fileName makes a short file name of any text, such as a test's name.
+func fileName(text string) string {
+	words := strings.FieldsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' })
+	name := []rune(strings.Join(words, "-"))
+	return cmp.Or(string(name[:min(len(name), 48)]), "experiment")
+}
+
+func (r *record) copySystem() (err error) {
+	if r.x.System == nil {
+		return nil
+	}
+	if r.x.System.Dir, err = filepath.Abs(r.x.System.Dir); err != nil {
+		return err
+	}
+	r.x.SystemPath, r.result.SystemDir = results.SystemFile, r.x.System.Dir
+	return r.writer.WriteFile(results.SystemFile, r.x.System.YAML())
+}
+
+func (r *record) writeExperiment() error {
+	return r.writer.WriteFile(results.ExperimentFile, []byte(r.x.String()))
+}
+
+// finish judges the events, which must be in order, and completes the
+// directory. failure says why the run was not carried out, if it was not.
+func (r *record) finish(events []results.Event, failure string) {
+	res := &r.result
+	if len(events) > 0 {
+		res.Duration = results.ToMicros(max(events[len(events)-1].At, 0))
+	}
+	res.Error = cmp.Or(failure, r.unfired(events))
+	if res.Error != "" && res.Duration == 0 {
+		res.Verdict = results.VerdictError // Nothing ran, so there is nothing to judge.
+	} else {
+		judge.Decide(res, r.x, events)
+	}
+	if err := errors.Join(r.writeExperiment(), r.writer.Close(), r.writer.WriteResult(res)); err != nil && res.Error == "" {
+		res.Verdict, res.Error = results.VerdictError, err.Error()
+		_ = r.writer.WriteResult(res) // Whichever file did get written must not say "pass".
+	}
+}
+
+// unfired names the first fault that was due to fire and did not.
+func (r *record) unfired(events []results.Event) string {
+	if r.opt.Inject.SkipMisses {
+		return ""
+	}
+	fired := map[int]int{}
+	for _, e := range events {
+		if e.Kind == results.Inject {
+			fired[e.Fault]++
+		}
+	}
+	for i, in := range r.x.Injects {
+		if fired[i] < in.Firings() {
+			return fmt.Sprintf("the cluster was stopped before %v had fired", in)
+		}
+	}
+	return ""
+}
+
+// Checkable refuses an experiment that could only pass for want of checks.
+func Checkable(x *faultrc.Experiment) error {
+	if x.Checks || len(x.Expects) > 0 || slices.ContainsFunc(x.Injects, func(in faultrc.Inject) bool { return len(in.Expects) > 0 }) {
+		return nil
+	}
+	return Inputf("%s: nothing to check: CHECKS is OFF and there is no EXPECT", cmp.Or(x.File, "the experiment"))
+}
+
+// NewSeed draws a seed that is short enough to type.
+func NewSeed() uint64 { return rand.Uint64N(1_000_000_000) }
+
+// Name returns the name of the experiment in a file. A bare .faultrc takes its folder's.
+func Name(file string) string {
+	if file == "" {
+		return "experiment"
+	}
+	if name := strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)); name != "" {
+		return name
+	}
+	abs, _ := filepath.Abs(file)
+	return fileName(filepath.Base(filepath.Dir(abs)))
+}
+
+// Version returns the version of chaos in this binary.
+func Version() string {
+	const module = "github.com/chaos/chaos"
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, m := range append([]*debug.Module{&info.Main}, info.Deps...) {
+			if m.Path == module && m.Version != "" && m.Version != "(devel)" {
+				return m.Version
+			}
+		}
+	}
+	return "devel"
+}

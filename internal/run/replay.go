@@ -1,0 +1,79 @@
+package run
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
+	"github.com/chaos/chaos/netem"
+	"github.com/chaos/chaos/results"
+)
+
+// Open reads a run directory with the experiment that it records.
+func Open(dir string) (*results.Run, *faultrc.Experiment, error) {
+	stored, err := results.Load(dir)
+	if err != nil {
+		return nil, nil, InputError{err}
+	}
+	x, err := faultrc.Load(filepath.Join(dir, results.ExperimentFile))
+	if err != nil {
+		return nil, nil, InputError{err}
+	}
+	return stored, x, nil
+}
+
+// Replayed is a stored run beside its replay.
+type Replayed struct {
+	Old, New *results.Run
+	// Differences names the faults that hit other nodes this time, and a change of network back end.
+	Differences []string
+}
+
+// Replay runs a stored experiment again, with its seed and its random picks.
+func Replay(ctx context.Context, dir string, opt Options) (*Replayed, error) {
+	old, x, err := Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	// The programs that lay beside the system file were not copied with it.
+	if _, err := os.Stat(old.Result.SystemDir); err == nil && x.System != nil {
+		x.System.Dir = old.Result.SystemDir
+	}
+	opt.Name, opt.Inject.Pins = old.Result.Name, inject.Pins(old.Events)
+	if opt.Network == "" && old.Result.Network == string(netem.Relay) {
+		opt.Network = netem.Relay // It runs everywhere, and draws from the seed.
+	}
+	res, err := Run(ctx, x, opt)
+	if err != nil {
+		return nil, err
+	}
+	r := &Replayed{Old: old}
+	if r.New, err = results.Load(res.Dir); err != nil {
+		return nil, err
+	}
+	r.New.Result = *res
+	r.Differences = differences(x, r.Old, r.New)
+	return r, nil
+}
+
+func differences(x *faultrc.Experiment, old, now *results.Run) []string {
+	var all []string
+	before := map[[2]int]results.Event{}
+	for _, e := range old.Events {
+		if e.Kind == results.Inject {
+			before[[2]int{e.Fault, e.Repeat}] = e
+		}
+	}
+	for _, e := range now.Events {
+		if was, ok := before[[2]int{e.Fault, e.Repeat}]; ok && e.Kind == results.Inject && was.Detail != e.Detail {
+			all = append(all, fmt.Sprintf("%v at %v was %s, and is now %s", x.Injects[e.Fault].Fault, results.ToMicros(e.Planned), was.Detail, e.Detail))
+		}
+	}
+	if a, b := old.Result.Network, now.Result.Network; a != b && a != "" && b != "" {
+		all = append(all, fmt.Sprintf("the network back end was %s, and is now %s", a, b))
+	}
+	return all
+}
