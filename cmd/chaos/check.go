@@ -1,0 +1,89 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/internal/run"
+)
+
+func newCheck(out *console) *cobra.Command {
+	return &cobra.Command{
+		Use:               "check [FILE|DIR ...]",
+		Short:             "Validate experiments, and print their schedules and checks",
+		Long:              "Validate experiments, and print the schedule and every check with its window. Nothing is started.",
+		Example:           "  chaos check examples/paper.faultrc",
+		ValidArgsFunction: completeExperiments,
+		RunE: func(_ *cobra.Command, args []string) error {
+			args, err := orDefault(args)
+			if err != nil {
+				return err
+			}
+			all, err := run.LoadAll(args...)
+			for i, x := range all {
+				if i > 0 {
+					out.printf("")
+				}
+				out.printPlan(x)
+			}
+			return err
+		},
+	}
+}
+
+func (c *console) printPlan(x *faultrc.Experiment) {
+	system, end := "the built-in agent", judge.Duration(x)
+	if x.System != nil {
+		system = x.SystemPath
+	}
+	c.printf("%s: %s of %s, for %v", c.paint(bold, x.File), plural(x.Nodes, "node"), system, end)
+	for _, warning := range x.Warnings() {
+		c.warn(x.File, warning)
+	}
+	for _, e := range x.Expects {
+		c.printf("%10s  %v  %s", "T0", e, c.paint(faint, expectWindow(e, 0, 0, end)))
+	}
+	for i := range x.Injects {
+		in := &x.Injects[i]
+		c.printf("%10v  %s%s", in.After, c.paint(bold, in.Fault.String()), schedule(in))
+		next := end
+		if in.Firings() > 1 {
+			next = in.After + in.Every
+		}
+		for _, e := range in.Expects {
+			c.printf("%14s%v  %s", "", e, c.paint(faint, expectWindow(e, in.After, in.For, next)))
+		}
+		for _, line := range judge.Preview(x, in) {
+			c.printf("%14sderived: %s", "", line)
+		}
+	}
+	c.printf("%10v  end", end)
+	for _, line := range judge.PreviewRun(x) {
+		c.printf("%14sderived: %s", "", line)
+	}
+}
+
+func schedule(in *faultrc.Inject) (text string) {
+	if in.For > 0 {
+		text = fmt.Sprintf(", healed at %v", in.After+in.For)
+	}
+	if n := in.Firings(); n > 1 {
+		text += fmt.Sprintf(", and again every %v up to %v (%d firings)", in.Every, in.After+time.Duration(n-1)*in.Every, n)
+	}
+	return text
+}
+
+// expectWindow gives an expectation's first window in times since T0.
+func expectWindow(e faultrc.Expect, start, lasts, otherwise time.Duration) string {
+	if e.AfterHeal {
+		start += lasts
+	}
+	if e.To > 0 {
+		otherwise = start + e.To
+	}
+	return fmt.Sprintf("[%v to %v]", start+e.From, otherwise)
+}

@@ -1,0 +1,30 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/internal/doctor"
+)
+
+func newDoctor(out *console) *cobra.Command {
+	return &cobra.Command{
+		Use:     "doctor",
+		Short:   "Say what this machine can do, and how to fix what it cannot",
+		Long:    "Start small clusters to find out what this machine can do. The exit code is 3 if it cannot run real clusters.",
+		Example: "  chaos doctor",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			for _, f := range doctor.Examine(cmd.Context()) {
+				mark := out.paint(green, "ok  ")
+				switch f.Severity {
+				case doctor.Limit:
+					mark = out.paint(yellow, "note")
+				case doctor.Broken:
+					mark, err = out.paint(red, "FAIL"), exitCode(exitCannot)
+				}
+				out.printf("%s  %-12s %s", mark, f.Topic, indent(f.Text, 19))
+			}
+			return err
+		},
+	}
+}

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/netem"
+)
+
+// networkFlag is --network.
+type networkFlag struct{ to *netem.Backend }
+
+func addNetworkFlag(cmd *cobra.Command, to *netem.Backend) {
+	cmd.Flags().Var(networkFlag{to}, "network", "back end for link faults: auto, netem or relay (default auto)")
+	_ = cmd.RegisterFlagCompletionFunc("network", cobra.FixedCompletions([]string{"auto", "netem", "relay"}, cobra.ShellCompDirectiveNoFileComp))
+}
+
+func (f networkFlag) Type() string   { return "NAME" }
+func (f networkFlag) String() string { return string(*f.to) }
+func (f networkFlag) Set(text string) error {
+	*f.to = netem.Backend(text)
+	if *f.to != netem.Auto && *f.to != netem.Kernel && *f.to != netem.Relay {
+		return errors.New("it must be auto, netem or relay")
+	}
+	return nil
+}
+
+// countFlag is a number from 1 to a limit.
+type countFlag struct {
+	to   *int
+	most int
+}
+
+func addCountFlag(cmd *cobra.Command, to *int, name string, value, most int, usage string) {
+	*to = value
+	cmd.Flags().Var(countFlag{to, most}, name, usage)
+}
+
+func (f countFlag) Type() string   { return "N" }
+func (f countFlag) String() string { return strconv.Itoa(*f.to) }
+func (f countFlag) Set(text string) (err error) {
+	if *f.to, err = strconv.Atoi(text); err != nil || *f.to < 1 || *f.to > f.most {
+		return fmt.Errorf("it must be a whole number from 1 to %d", f.most)
+	}
+	return nil
+}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/run"
+)
+
+// largestSource is more than the language accepts, so that it is faultrc that refuses a larger file.
+const largestSource = 64 << 20
+
+func newFmt(out *console) *cobra.Command {
+	var write bool
+	cmd := &cobra.Command{
+		Use:               "fmt [FILE|DIR ...]",
+		Short:             "Print experiments in canonical form, comments kept",
+		Example:           "  chaos fmt -w experiments/",
+		ValidArgsFunction: completeExperiments,
+		RunE: func(_ *cobra.Command, args []string) error {
+			args, err := orDefault(args)
+			if err != nil {
+				return err
+			}
+			files, err := run.Find(args...)
+			errs := []error{err}
+			for _, file := range files {
+				errs = append(errs, format(out, file, write))
+			}
+			return errors.Join(errs...)
+		},
+	}
+	cmd.Flags().BoolVarP(&write, "write", "w", false, "rewrite the files instead of printing them")
+	return cmd
+}
+
+func format(out *console, path string, write bool) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return run.Inputf("%w", err)
+	}
+	src, err := io.ReadAll(io.LimitReader(file, largestSource))
+	if file.Close(); err != nil {
+		return run.Inputf("%w", err)
+	}
+	canonical, err := faultrc.Format(path, src)
+	switch {
+	case err != nil:
+		return run.Inputf("%w", err)
+	case !write:
+		_, err = out.Write(canonical)
+	case !bytes.Equal(src, canonical):
+		if err = replace(path, canonical); err != nil {
+			err = fmt.Errorf("cannot rewrite %s: %w", path, err)
+		}
+	}
+	return err
+}
+
+// replace rewrites a file so that a full disk leaves the old text whole.
+func replace(path string, data []byte) error {
+	path, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return err
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	temp, err := os.CreateTemp(filepath.Dir(path), ".chaos-fmt")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	_, err = temp.Write(data)
+	if err := errors.Join(err, temp.Chmod(info.Mode().Perm()), temp.Close()); err != nil {
+		return err
+	}
+	return os.Rename(temp.Name(), path)
+}

@@ -1,0 +1,38 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/internal/starter"
+)
+
+func newInit(out *console) *cobra.Command {
+	var list bool
+	cmd := &cobra.Command{
+		Use:       "init [EXAMPLE]",
+		Short:     "Write an example as ./.faultrc",
+		Long:      "Write an example, by default the paper's, as ./.faultrc, with its system file if it has one. It never overwrites a file.",
+		Example:   "  chaos init\n  chaos init --list\n  chaos init partition",
+		Args:      cobra.MaximumNArgs(1),
+		ValidArgs: starter.Names(),
+		RunE: func(_ *cobra.Command, args []string) error {
+			if list {
+				for _, name := range starter.Names() {
+					out.printf("%-34s %s", name, starter.Summary(name))
+				}
+				return nil
+			}
+			written, err := starter.Write(append(args, "paper")[0], ".")
+			if err != nil {
+				return err
+			}
+			for _, file := range written {
+				out.printf("wrote %s", file)
+			}
+			out.printf("run it with: chaos run")
+			return nil
+		},
+	}
+	cmd.Flags().BoolVar(&list, "list", false, "list the examples")
+	return cmd
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/results"
+)
+
+type runCommand struct {
+	out   *console
+	batch run.Batch
+	seed  uint64
+	json  bool
+}
+
+func newRun(out *console) *cobra.Command {
+	r := &runCommand{out: out}
+	cmd := &cobra.Command{
+		Use:   "run [FILE|DIR ...]",
+		Short: "Run experiments and judge them",
+		Long: `Run experiments: ./.faultrc by default, and for a folder every .faultrc file below it.
+All of them are read before any starts. A lone run shows its timeline as it happens.`,
+		Example: `  chaos run examples/paper.faultrc
+  chaos run experiments/ --jobs 4 --out results
+  chaos run failover.faultrc --repeat 20`,
+		ValidArgsFunction: completeExperiments,
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if args, err = orDefault(args); err != nil {
+				return err
+			}
+			if r.batch.Experiments, err = run.LoadAll(args...); err != nil {
+				return err
+			}
+			for _, x := range r.batch.Experiments {
+				if cmd.Flags().Changed("seed") {
+					x.Seed, x.Seeded = r.seed, true
+				}
+			}
+			return r.run(cmd.Context())
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&r.batch.Options.Dir, "out", "", "the run directory `DIR`, or the folder for several (default chaos-runs/<name>-<time>)")
+	flags.Uint64Var(&r.seed, "seed", 0, "use the seed `N` in place of the file's or a random one; each repeat adds 1")
+	addCountFlag(cmd, &r.batch.Repeat, "repeat", 1, 1_000_000, "run each experiment N times, and show the pass rate and latencies of each check")
+	addCountFlag(cmd, &r.batch.Jobs, "jobs", 1, 1000, "run N experiments at once")
+	flags.BoolVar(&r.json, "json", false, "print each run's result.json as one line, and nothing else")
+	addNetworkFlag(cmd, &r.batch.Options.Network)
+	return cmd
+}
+
+func (r *runCommand) run(ctx context.Context) error {
+	out, total, done := r.out, r.batch.Size(), 0
+	for _, x := range r.batch.Experiments {
+		for _, warning := range x.Warnings() {
+			out.warn(x.File, warning)
+		}
+	}
+	lone := total == 1 && !r.json
+	if lone {
+		out.follow(&r.batch.Options)
+	} else {
+		out.status(fmt.Sprintf("0 of %d runs done", total))
+	}
+	r.batch.OnResult = func(res *results.Result) {
+		done++
+		switch {
+		case r.json:
+			out.printJSON(res)
+		case lone:
+			out.printResult(res)
+		default:
+			out.printBrief(res)
+		}
+		out.annotate(res, r.json)
+		if !lone {
+			out.status(fmt.Sprintf("%d of %d runs done", done, total))
+		}
+	}
+	byExperiment, err := r.batch.Run(ctx)
+	out.status("")
+	if total > 1 && !r.json && done > 0 {
+		out.printSummary(byExperiment, total)
+	}
+	if err != nil {
+		return err
+	}
+	return verdictCode(slices.Concat(byExperiment...)...)
+}

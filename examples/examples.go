@@ -1,0 +1,9 @@
+// Package examples holds the experiments that chaos init can write.
+package examples
+
+import "embed"
+
+// Files are the example experiments and their system files.
+//
+//go:embed *.faultrc
+var Files embed.FS
