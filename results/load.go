@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 )
 
 // Run is a run directory in memory.
@@ -20,6 +21,8 @@ type Run struct {
 	Experiment string
 	// Events are in order of time.
 	Events []Event
+	// Operations are those that clients recorded, in order of their start.
+	Operations []Operation
 }
 
 // Complete reports whether the run reached its end.
@@ -41,6 +44,13 @@ func Load(dir string) (*Run, error) {
 	}
 	run.Experiment = string(text)
 	if run.Events, err = readEvents(filepath.Join(dir, EventsFile)); err != nil {
+		return nil, err
+	}
+	var end time.Duration
+	if n := len(run.Events); n > 0 {
+		end = run.Events[n-1].At
+	}
+	if run.Operations, err = readOperations(filepath.Join(dir, OperationsFile), end); err != nil {
 		return nil, err
 	}
 	if !found {
@@ -81,29 +91,42 @@ func readResult(path string, r *Result) (found bool, err error) {
 }
 
 func readEvents(path string) ([]Event, error) {
-	file, err := os.Open(path)
+	var events []Event
+	err := readLines(path, func(line []byte) error {
+		var e Event
+		err := e.UnmarshalJSON(line)
+		if err == nil {
+			events = append(events, e)
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
+	Sort(events)
+	return events, nil
+}
+
+// readLines hands each line that is not blank to take.
+func readLines(path string, take func(line []byte) error) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
 	defer file.Close()
-	var events []Event
 	reader := bufio.NewReader(file)
 	for number, last := 1, false; !last; number++ {
 		line, err := reader.ReadBytes('\n')
 		if last = err == io.EOF; err != nil && !last {
-			return nil, err
+			return err
 		}
 		if len(bytes.TrimSpace(line)) == 0 {
 			continue
 		}
-		var e Event
-		switch err := e.UnmarshalJSON(line); {
-		case err == nil:
-			events = append(events, e)
-		case !last: // A kill or a full disk can cut the last line short, and no other.
-			return nil, fmt.Errorf("%s:%d: %w", path, number, err)
+		// A kill or a full disk can cut the last line short, and no other.
+		if err := take(line); err != nil && !last {
+			return fmt.Errorf("%s:%d: %w", path, number, err)
 		}
 	}
-	Sort(events)
-	return events, nil
+	return nil
 }

@@ -36,6 +36,8 @@ func LogPath(dir string, node int, program string) string {
 type Writer struct {
 	dir    string
 	events *os.File
+	// operations is nil until the first is recorded.
+	operations *os.File
 }
 
 // Create makes a run directory, or takes one that is empty. Of two callers
@@ -102,5 +104,10 @@ func (w *Writer) WriteResult(r *Result) error {
 	return errors.Join(w.WriteFile(ResultFile, append(data, '\n')), w.WriteFile(JUnitFile, JUnit(r)))
 }
 
-// Close closes events.jsonl.
-func (w *Writer) Close() error { return w.events.Close() }
+// Close closes events.jsonl and operations.jsonl.
+func (w *Writer) Close() error {
+	if w.operations == nil {
+		return w.events.Close()
+	}
+	return errors.Join(w.events.Close(), w.operations.Close())
+}
