@@ -2,9 +2,6 @@ package netem
 
 import (
 	"encoding/binary"
-	"math/bits"
-	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -63,56 +60,4 @@ func (f frame) finishChecksum() {
 	// Ones' complement addition is addition modulo 0xffff. This form never gives
 	// zero, which to UDP means no checksum.
 	binary.BigEndian.PutUint16(covered[field:], uint16(0xffff-sum%0xffff))
-}
-
-// A parcel is a frame that waits in the relay.
-type parcel struct {
-	frame frame
-	pair  pair
-	due   time.Duration
-	order uint64 // of arrival, among frames due at the same time
-}
-
-// parcels holds spare parcels, by the power of two that they have room for.
-var parcels [18]sync.Pool
-
-// slack lets a burst of 64 KiB and its headers stay in the class of 64 KiB.
-const slack = 64
-
-func sizeClass(size int) int { return bits.Len(uint(max(size-slack, 1) - 1)) }
-
-// footprint is the memory that a parcel for a frame takes.
-func footprint(size int) int { return 1<<sizeClass(size) + 2*slack }
-
-func newParcel(f frame) *parcel {
-	class := sizeClass(len(f))
-	p, ok := parcels[class].Get().(*parcel)
-	if !ok {
-		p = &parcel{frame: make(frame, 0, 1<<class+slack)}
-	}
-	p.frame = append(p.frame[:0], f...)
-	return p
-}
-
-func (p *parcel) recycle() { parcels[sizeClass(len(p.frame))].Put(p) }
-
-// A schedule is a heap of parcels, the first due on top.
-type schedule []*parcel
-
-func (s schedule) Len() int      { return len(s) }
-func (s schedule) Swap(i, j int) { s[i], s[j] = s[j], s[i] }
-func (s *schedule) Push(p any)   { *s = append(*s, p.(*parcel)) }
-
-func (s schedule) Less(i, j int) bool {
-	if s[i].due != s[j].due {
-		return s[i].due < s[j].due
-	}
-	return s[i].order < s[j].order
-}
-
-func (s *schedule) Pop() any {
-	last := len(*s) - 1
-	p := (*s)[last]
-	(*s)[last], *s = nil, (*s)[:last]
-	return p
 }

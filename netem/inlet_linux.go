@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -24,8 +25,12 @@ type inlet struct {
 
 	ring                  []byte
 	slotSize, slots, next int
+	// borrowers holds, by slot, the parcels whose frames are still in the ring.
+	borrowers []*parcel
 
 	buffer, control []byte
+	// emptyAt is when the buffer was last found empty, on the clock of the stamps.
+	emptyAt int64
 }
 
 type capture struct {
@@ -41,7 +46,7 @@ const (
 	smallFrame = 1536
 	largeFrame = 1<<16 + 64
 	// Each ring has room for the full windows of several TCP streams.
-	smallBlocks, largeBlocks = 24, 32
+	smallBlocks, largeBlocks = 24, 48
 	groupBuffer              = 16 << 20
 )
 
@@ -88,6 +93,7 @@ func openRing(d device, above, upTo, blocks int) (*inlet, error) {
 	return openInlet(d, unicastFilter(uint32(above), uint32(upTo)), func(in *inlet) (err error) {
 		in.slotSize = slotHeader + upTo
 		in.slots = ringBlock / in.slotSize * blocks
+		in.borrowers = make([]*parcel, in.slots)
 		err = errors.Join(
 			unix.SetsockoptInt(in.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 			unix.SetsockoptTpacketReq(in.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq{
@@ -113,9 +119,9 @@ func openGroupInlet(d device) (*inlet, error) {
 	})
 }
 
-func (in *inlet) slot() (*unix.Tpacket2Hdr, []byte) {
+func (in *inlet) slot(i int) (*unix.Tpacket2Hdr, []byte) {
 	perBlock := ringBlock / in.slotSize
-	slot := in.ring[in.next/perBlock*ringBlock+in.next%perBlock*in.slotSize:][:in.slotSize]
+	slot := in.ring[i/perBlock*ringBlock+i%perBlock*in.slotSize:][:in.slotSize]
 	return (*unix.Tpacket2Hdr)(unsafe.Pointer(&slot[0])), slot
 }
 
@@ -127,7 +133,7 @@ func (in *inlet) fill() bool {
 	if in.ring == nil {
 		return in.receive()
 	}
-	header, slot := in.slot()
+	header, slot := in.slot(in.next)
 	if atomic.LoadUint32(&header.Status)&unix.TP_STATUS_USER == 0 {
 		return false
 	}
@@ -137,8 +143,10 @@ func (in *inlet) fill() bool {
 }
 
 func (in *inlet) receive() bool {
+	now := time.Now().UnixNano()
 	n, controlLength, _, _, err := unix.Recvmsg(in.fd, in.buffer, in.control, unix.MSG_DONTWAIT)
 	if err != nil {
+		in.emptyAt = now
 		return false
 	}
 	in.head = capture{frame: in.buffer[:n]}
@@ -158,14 +166,34 @@ func (in *inlet) receive() bool {
 	return true
 }
 
-// advance gives the head's memory back.
+// lend makes a parcel of a ring's head where it lies, which saves a copy.
+func (in *inlet) lend() *parcel {
+	p := &parcel{frame: in.head.frame, lender: in, slot: in.next}
+	in.borrowers[in.next] = p
+	return p
+}
+
+// advance moves on from the head.
 func (in *inlet) advance() {
 	in.head.frame = nil
-	if in.ring != nil {
-		header, _ := in.slot()
-		atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)
-		in.next = (in.next + 1) % in.slots
+	if in.ring == nil {
+		return
 	}
+	if in.borrowers[in.next] == nil {
+		in.free(in.next)
+	}
+	in.next = (in.next + 1) % in.slots
+	// The kernel stops at the first slot in use, so keep the way ahead clear.
+	if p := in.borrowers[(in.next+in.slots*2/3)%in.slots]; p != nil {
+		p.copyOut()
+	}
+}
+
+// free gives a slot back to the kernel.
+func (in *inlet) free(slot int) {
+	in.borrowers[slot] = nil
+	header, _ := in.slot(slot)
+	atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)
 }
 
 // lost returns the number of frames that found no room since the last call.
@@ -192,12 +220,14 @@ func oldest(inlets []*inlet) (first *inlet) {
 	for changed := true; changed; {
 		changed = false
 		for _, in := range inlets {
-			changed = in.fill() || changed
-		}
-	}
-	for _, in := range inlets {
-		if in.head.frame != nil && (first == nil || in.head.stamp < first.head.stamp) {
-			first = in
+			// A look at a buffer is a system call, and needless if it was empty
+			// after the first frame came.
+			if first == nil || first.head.stamp >= in.emptyAt {
+				changed = in.fill() || changed
+			}
+			if in.head.frame != nil && (first == nil || in.head.stamp < first.head.stamp) {
+				first = in
+			}
 		}
 	}
 	return first

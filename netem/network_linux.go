@@ -61,12 +61,10 @@ func New(cfg Config) (*Network, error) {
 
 func (n *Network) boot(hosts []host) error {
 	reserveDescriptors(int(n.sw.ns.Fd()), len(hosts))
-	if err := n.sw.start(hosts); err != nil {
-		return err
-	}
 	var group errgroup.Group
 	// Most of the work is under one kernel lock, so more threads would only queue.
 	group.SetLimit(min(runtime.GOMAXPROCS(0), 4))
+	group.Go(func() error { return n.sw.start(hosts) })
 	for _, h := range hosts {
 		nd := &node{host: h}
 		n.nodes = append(n.nodes, nd)

@@ -1,6 +1,7 @@
 package netem
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -111,16 +114,33 @@ func (s *netSwitch) addClassMap(pairs []pair) (*nftables.Set, error) {
 	})
 }
 
-// queueOf reads the counters of a device's root queueing discipline.
-func (s *netSwitch) queueOf(d device) (*netlink.GnetStatsQueue, error) {
-	qdiscs, err := s.links.QdiscList(d.link())
+// queueOf reads the counters of a device's root queueing discipline. The library's
+// QdiscList would dump every discipline of the switch, and loses Requeues.
+func (s *netSwitch) queueOf(d device) (queue netlink.GnetStatsQueue, err error) {
+	request := nl.NewNetlinkRequest(unix.RTM_GETQDISC, unix.NLM_F_ECHO)
+	request.AddData(&nl.TcMsg{Ifindex: int32(d.index), Parent: netlink.HANDLE_ROOT})
+	err = s.inside(func() error {
+		replies, err := request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWQDISC)
+		if err != nil || len(replies) == 0 {
+			return cmp.Or(err, errors.New("no reply"))
+		}
+		stats := attribute(attribute(replies[0][nl.SizeofTcMsg:], nl.TCA_STATS2), nl.TCA_STATS_QUEUE)
+		_, err = binary.Decode(stats, binary.NativeEndian, &queue)
+		return err
+	})
 	if err != nil {
-		return nil, fmt.Errorf("read netem's counters: %w", err)
+		return queue, fmt.Errorf("read netem's counters: %w", err)
 	}
-	for _, q := range qdiscs {
-		if attrs := q.Attrs(); attrs.Parent == netlink.HANDLE_ROOT && attrs.Statistics != nil && attrs.Statistics.Queue != nil {
-			return attrs.Statistics.Queue, nil
+	return queue, nil
+}
+
+// attribute returns the value of a netlink attribute, or nil if it is not there.
+func attribute(attributes []byte, kind uint16) []byte {
+	parsed, _ := nl.ParseRouteAttr(attributes)
+	for _, a := range parsed {
+		if a.Attr.Type&nl.NLA_TYPE_MASK == kind {
+			return a.Value
 		}
 	}
-	return nil, errors.New("netem has no counters")
+	return nil
 }

@@ -2,7 +2,6 @@ package netem
 
 import (
 	"container/heap"
-	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -15,9 +14,6 @@ import (
 const (
 	// relayMemory bounds the frames that wait in the relay.
 	relayMemory = 256 << 20
-	// turn is the number of frames that the relay reads, or sends, before it sees
-	// to the other.
-	turn = 64
 	// everything is more frames than the inlets hold.
 	everything = 1 << 16
 )
@@ -31,6 +27,7 @@ type relay struct {
 	detour detour
 	inlets []*inlet
 	timer  int // a timerfd that wakes the loop
+	epoll  int
 	epoch  time.Time
 	done   chan struct{}
 
@@ -49,14 +46,15 @@ func newRelay(sw *netSwitch, seed uint64) (r *relay, err error) {
 	if err := sw.inside(checkRelay); err != nil {
 		return nil, err
 	}
-	r = &relay{sw: sw, seed: seed, epoch: time.Now(), done: make(chan struct{})}
-	if r.timer, err = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC); err != nil {
-		return nil, fmt.Errorf("start the relay: %w", err)
-	}
+	r = &relay{sw: sw, seed: seed, timer: -1, epoll: -1, epoch: time.Now(), done: make(chan struct{})}
 	if r.detour, err = sw.newDetour(true, nil); err == nil {
-		if err = r.openInlets(); err == nil {
-			err = sw.commit(r.addRules)
-		}
+		err = r.openInlets()
+	}
+	if err == nil {
+		err = r.watch()
+	}
+	if err == nil {
+		err = sw.commit(r.addRules)
 	}
 	if err != nil {
 		r.closeDescriptors()
@@ -72,9 +70,9 @@ func (r *relay) openInlets() error {
 	var group errgroup.Group
 	r.inlets = make([]*inlet, 3)
 	for i, open := range []func() (*inlet, error){
-		func() (*inlet, error) { return openGroupInlet(far) },
 		func() (*inlet, error) { return openRing(far, 0, smallFrame, smallBlocks) },
 		func() (*inlet, error) { return openRing(far, smallFrame, largeFrame, largeBlocks) },
+		func() (*inlet, error) { return openGroupInlet(far) }, // last, so that oldest can often skip it
 	} {
 		group.Go(func() error {
 			return r.sw.inside(func() (err error) {
@@ -98,55 +96,6 @@ func (r *relay) addRules(c *nftables.Conn) error {
 	return nil
 }
 
-// run sleeps in the kernel, on a timerfd. Go's timers wake up to a millisecond
-// late, and the timeout of a poll is late by a thousandth of its length.
-func (r *relay) run() {
-	defer close(r.done)
-	polled := []unix.PollFd{{Fd: int32(r.timer), Events: unix.POLLIN}}
-	for _, in := range r.inlets {
-		polled = append(polled, unix.PollFd{Fd: int32(in.fd), Events: unix.POLLIN})
-	}
-	out := newOutlet(r.inlets[0].fd)
-	var due []*parcel
-	for {
-		r.mu.Lock()
-		busy := r.admit(turn)
-		due = r.takeDue(due[:0])
-		if busy = busy || len(due) > 0; !busy {
-			r.wakeAt(r.nextDue())
-		}
-		stopping := r.stopping
-		r.mu.Unlock()
-		if stopping {
-			return
-		}
-		for _, p := range due {
-			if out.send(p) != nil {
-				r.lose(p.pair)
-			}
-			p.recycle()
-		}
-		if busy {
-			continue
-		}
-		if _, err := unix.Ppoll(polled, nil, nil); err != nil && !errors.Is(err, unix.EINTR) {
-			r.fail(err)
-			return
-		}
-	}
-}
-
-func (r *relay) now() time.Duration { return time.Since(r.epoch) }
-
-// wakeAt sets the timer, which also takes back an earlier expiry.
-func (r *relay) wakeAt(when time.Duration) {
-	// A time of zero would stop the timer.
-	spec := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(max(1, when-r.now())))}
-	if err := unix.TimerfdSettime(r.timer, 0, &spec, nil); err != nil {
-		r.failure = fmt.Errorf("set the relay's timer: %w", err)
-	}
-}
-
 // admit schedules up to so many waiting frames, and reports whether more may wait.
 func (r *relay) admit(limit int) bool {
 	for range limit {
@@ -158,23 +107,30 @@ func (r *relay) admit(limit int) bool {
 		// is. The bounds limit the harm of a step of the wall clock.
 		now := time.Now()
 		age := min(max(0, time.Duration(now.UnixNano()-in.head.stamp)), time.Second)
-		r.schedule(in.head, now.Sub(r.epoch)-age)
+		r.schedule(in, now.Sub(r.epoch)-age)
 		in.advance()
 	}
 	return true
 }
 
-func (r *relay) schedule(c capture, arrival time.Duration) {
+func (r *relay) schedule(in *inlet, arrival time.Duration) {
+	c := in.head
 	// Reading two clocks is not exact, and must not put frames out of order.
 	r.latest = max(r.latest, arrival)
-	for _, fate := range r.shaper.decide(c.pair, len(c.frame.wire()), r.latest) {
+	fates := r.shaper.decide(c.pair, len(c.frame.wire()), r.latest)
+	for _, fate := range fates {
 		if r.held+footprint(len(c.frame)) > relayMemory {
 			for _, t := range r.shaper.covering {
 				t.counters.Overflowed++
 			}
 			continue
 		}
-		p := newParcel(c.frame)
+		var p *parcel
+		if len(fates) == 1 && fate.damage == 0 && in.ring != nil {
+			p = in.lend()
+		} else {
+			p = newParcel(c.frame)
+		}
 		if fate.damage != 0 && !p.frame.corrupt(fate.damage) {
 			p.recycle()
 			continue
@@ -186,47 +142,12 @@ func (r *relay) schedule(c capture, arrival time.Duration) {
 	}
 }
 
-func (r *relay) takeDue(due []*parcel) []*parcel {
-	for now := r.now(); len(due) < turn && r.nextDue() <= now; {
-		p := heap.Pop(&r.waiting).(*parcel)
-		r.held -= footprint(len(p.frame))
-		due = append(due, p)
-	}
-	return due
-}
-
-func (r *relay) nextDue() time.Duration {
-	if len(r.waiting) == 0 {
-		return r.now() + time.Hour
-	}
-	return r.waiting[0].due
-}
-
-// lose counts a frame that the kernel would not take back.
-func (r *relay) lose(p pair) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, t := range r.shaper.inForce {
-		if t.state(p) != nil {
-			t.counters.Overflowed++
-		}
-	}
-}
-
-func (r *relay) fail(err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.failure = fmt.Errorf("the relay stopped: %w", err)
-}
-
 // settled runs f once every frame diverted so far has been judged and counted.
 func (r *relay) settled(f func()) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	before := r.arrivals
-	if r.admit(everything); r.arrivals != before {
-		r.wakeAt(0)
-	}
+	r.admit(everything)
+	defer r.wakeAt(0) // the loop planned its sleep for other frames and faults
 	// Nothing tells whose frames found no room, so each fault in force is blamed.
 	for _, in := range r.inlets {
 		lost := in.lost()
@@ -250,6 +171,7 @@ func (r *relay) close() error {
 }
 
 func (r *relay) closeDescriptors() {
+	unix.Close(r.epoll)
 	unix.Close(r.timer)
 	for _, in := range r.inlets {
 		if in != nil {

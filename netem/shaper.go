@@ -78,6 +78,19 @@ type plannedStep struct {
 	owner *treatment
 }
 
+// leastDelay is a time for which every frame on an impaired link is held.
+func (s *shaper) leastDelay() time.Duration {
+	least := maxDelay
+	for _, t := range s.inForce {
+		i := slices.IndexFunc(t.steps, func(s step) bool { return s.kind == delayStep })
+		if i < 0 {
+			return 0
+		}
+		least = min(least, t.steps[i].delay-t.steps[i].jitter)
+	}
+	return least
+}
+
 // decide returns a fate for each copy of a frame that is to be delivered. The
 // result is valid until the next call.
 func (s *shaper) decide(p pair, size int, arrival time.Duration) []fate {
