@@ -14,9 +14,13 @@ import (
 	"github.com/chaos/chaos/internal/run"
 )
 
+// Adjust is a decorator that changes each experiment before it runs, for
+// instance to raise its tolerance on a noisy machine.
+type Adjust func(*faultrc.Experiment)
+
 // Folder adds a spec for each experiment in a folder and the folders below it.
-// A folder with none gives a spec that fails. The decorators are Ginkgo's, and
-// apply to each spec.
+// A folder with none gives a spec that fails. The decorators are Ginkgo's or
+// [Adjust], and apply to each spec.
 func Folder(dir string, decorators ...any) bool {
 	files, err := run.Find(dir)
 	if err != nil {
@@ -33,19 +37,31 @@ func Folder(dir string, decorators ...any) bool {
 func File(path string, decorators ...any) bool {
 	abs, _ := filepath.Abs(path)
 	place := types.CodeLocation{FileName: abs, LineNumber: 1}
+	args := []any{place}
+	var adjustments []Adjust
+	for _, decorator := range decorators {
+		if adjust, ok := decorator.(Adjust); ok {
+			adjustments = append(adjustments, adjust)
+		} else {
+			args = append(args, decorator)
+		}
+	}
 	body := func(ctx ginkgo.SpecContext) {
 		x, err := faultrc.Load(abs)
-		if err == nil {
-			err = run.Checkable(x)
-		}
 		if err != nil {
+			ginkgo.Fail(err.Error())
+		}
+		for _, adjust := range adjustments {
+			adjust(x)
+		}
+		if err := run.Checkable(x); err != nil {
 			ginkgo.Fail(err.Error())
 		}
 		if _, err := harness.StartTest(ctx, quiet{ginkgo.GinkgoT()}, x).Wait(ctx); err != nil {
 			ginkgo.Fail(err.Error())
 		}
 	}
-	return ginkgo.It(filepath.ToSlash(path), append([]any{place, body}, decorators...)...)
+	return ginkgo.It(filepath.ToSlash(path), append(args, body)...)
 }
 
 // quiet drops the report on a failed test, which the failure message holds already.

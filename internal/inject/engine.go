@@ -1,6 +1,7 @@
 package inject
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -14,8 +15,11 @@ import (
 // Never is what Next returns when no act is left.
 const Never = time.Duration(math.MaxInt64)
 
-// prepareAhead is how long before its time a link fault is got ready.
-const prepareAhead = 250 * time.Millisecond
+const (
+	// prepareAhead is how long before its time a link fault is got ready.
+	prepareAhead = 250 * time.Millisecond
+	mostWarmUps  = 16
+)
 
 // Options adjust an Engine.
 type Options struct {
@@ -148,6 +152,23 @@ func (e *Engine) Prepare() bool {
 	next.prepared = true
 	_ = e.ready(next) // If it cannot be done now, fire tries again and reports why not.
 	return true
+}
+
+// WarmUp prepares the first link faults before T0. The first of a run can take
+// long, as the kernel waits for grace periods, and then must delay no other.
+func (e *Engine) WarmUp() {
+	acts := slices.DeleteFunc(slices.Clone(e.agenda), func(a act) bool { return !a.firing.fault.OnLinks() })
+	slices.SortStableFunc(acts, func(a, b act) int { return cmp.Compare(a.due, b.due) })
+	for _, a := range acts[:min(len(acts), mostWarmUps)] {
+		// No role is known yet. A guess that proves wrong is replaced in good time.
+		if f := a.firing; errors.Is(e.ready(f), ErrNoTarget) && e.x.Nodes > 1 {
+			guess := *f
+			guess.fault.Target.Node, guess.fault.Target.Peer = 0, 1
+			if e.ready(&guess) == nil {
+				f.aim, f.effect = guess.aim, guess.effect
+			}
+		}
+	}
 }
 
 // Inject fires a fault at once, and heals it after lasts unless that is zero.

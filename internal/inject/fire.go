@@ -63,7 +63,12 @@ func (e *Engine) fire(f *firing) (results.Event, error) {
 	e.lateness = max(e.lateness, f.at-f.planned)
 	e.inForce = append(e.inForce, f)
 	if f.lasts > 0 {
-		e.agenda.add(f.planned+f.lasts, stepHeal, f)
+		// A fault that is well late is not cut short for it.
+		began := f.planned
+		if f.at-f.planned > e.x.Tolerance/4 {
+			began = f.at
+		}
+		e.agenda.add(began+f.lasts, stepHeal, f)
 	}
 	event := f.event(results.Inject, f.at, f.planned)
 	e.world.Emit(event)
@@ -149,7 +154,9 @@ func (e *Engine) hold(f *firing, stop bool) error {
 
 func (e *Engine) heal(f *firing, planned time.Duration) error {
 	event := f.event(results.Heal, e.world.Now(), planned)
-	e.lateness = max(e.lateness, event.At-planned)
+	if f.lasts > 0 {
+		e.lateness = max(e.lateness, event.At-f.planned-f.lasts)
+	}
 	e.retire(f)
 	if err := e.undo(f); err != nil {
 		return fmt.Errorf("cannot heal %v at %v: %w", f.fault, results.ToMicros(planned), err)

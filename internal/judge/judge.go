@@ -77,6 +77,9 @@ func warnings(x *faultrc.Experiment, events []results.Event, counters []results.
 		}
 	}
 	for _, e := range events {
+		if late := e.At - e.Planned; (e.Kind == results.Inject || e.Kind == results.Heal) && !e.Replaced && late > max(x.Tolerance, margin) {
+			all = append(all, fmt.Sprintf("the %s of %s came %s late, as the host held the harness up", e.Kind, e.Detail, show(late)))
+		}
 		if e.Failed && !x.Checks {
 			all = append(all, unaskedExit(e))
 		}

@@ -37,9 +37,11 @@ func (c *cluster) keepTime() {
 			if err := c.engine.Step(); err != nil {
 				c.finish(withFix(err).Error())
 			}
+			c.noteStall(now)
 		case end <= now:
 			c.finish("")
 		case next-now > pulse && c.engine.Prepare():
+			c.noteStall(next)
 		default:
 			c.sleepUntil(min(next, end, now+pulse))
 		}
@@ -50,6 +52,11 @@ func (c *cluster) sleepUntil(due time.Duration) {
 	c.mu.Unlock()
 	c.alarm.wait(c.t0 + due)
 	c.mu.Lock()
+	c.noteStall(due)
+}
+
+// noteStall records how long after it was due the clock is free to go on.
+func (c *cluster) noteStall(due time.Duration) {
 	now := c.now()
 	c.worstStall = max(c.worstStall, now-due)
 	if now-due >= notableStall {

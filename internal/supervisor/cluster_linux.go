@@ -83,6 +83,7 @@ func (c *cluster) build() (err error) {
 		return withFix(err)
 	}
 	c.engine = inject.New(c.x, world{c}, c.cfg.Inject)
+	c.engine.WarmUp()
 	plan := newPlan(c.x, c.places)
 	for k := range c.x.Nodes {
 		n, err := newNode(c, k, plan)
