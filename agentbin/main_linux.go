@@ -19,12 +19,10 @@ func init() {
 	if !ok {
 		return
 	}
-	status := 0
-	if err := run(task); err != nil {
-		fmt.Fprintf(os.Stderr, "%s: %v\n", programName, err)
-		if !errors.Is(err, errRunning) {
-			status = 1
-		}
+	err, status := run(task), 1
+	fmt.Fprintf(os.Stderr, "%s: %v\n", programName, err)
+	if errors.Is(err, errRunning) {
+		status = 0
 	}
 	// os.Exit would wait for the race detector.
 	syscall.Exit(status)

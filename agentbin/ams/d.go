@@ -196,9 +196,10 @@ func (d *D) owesAnswer(m *Message) bool {
 		return d.role != Assistant || d.leader != m.From
 	case TAIA:
 		return d.role != Coordinator || m.Role == Seeker
-	default:
-		return m.Kind == Ask
+	case Answer:
+		return d.role == Coordinator && m.Role == Seeker && m.Class == Newcomer
 	}
+	return m.Kind == Ask
 }
 
 // startHeartbeat sends the first heartbeat of a role now, and the others on time.

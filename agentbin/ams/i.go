@@ -45,20 +45,27 @@ func (i *I) Start(cfg Config, shared *Shared, now time.Duration) {
 // Next returns the time at which Expire is due.
 func (i *I) Next() time.Duration { return i.alarms.Next() }
 
-// PartnerStarted tells I that there is a new D, which gets a whole period to set the flag.
+// PartnerStarted tells I that there is a new D. Only one that I asked for gets a
+// fresh period: starts from outside could put the TEIF off for ever.
 func (i *I) PartnerStarted(now time.Duration) {
 	i.partnerOut, i.owesD = false, false
-	i.alarms.Renew(alarmAliveClear, now)
-	i.setGlance(now)
+	i.resume(now)
 }
 
 // PartnerExited tells I that D is gone, unless I asked for that.
 func (i *I) PartnerExited(now time.Duration, out *Output) {
 	i.partnerOut = true
 	i.alarms.Cancel(alarmGrace)
-	i.alarms.Resume(alarmAliveClear, now)
+	i.resume(now)
 	if i.cfg.WatchExit {
 		i.condemn(now, i.shared.life.Load(), "it has exited", out)
+	}
+}
+
+func (i *I) resume(now time.Duration) {
+	if !i.alarms.Running(alarmAliveClear) {
+		i.alarms.Resume(alarmAliveClear, now)
+		i.setGlance(now)
 	}
 }
 
@@ -101,6 +108,9 @@ func (i *I) clearFlag(now, overslept time.Duration, out *Output) {
 	i.excused = !wasSet && !i.excused && !i.partnerOut && overslept > i.margin()/2
 	if i.excused {
 		i.alarms.Move(alarmAliveClear, now+min(overslept+i.margin(), i.cfg.AliveClear))
+	} else {
+		// The period counts from the clearing, however late that came.
+		i.alarms.Renew(alarmAliveClear, now)
 	}
 	i.setGlance(now)
 	switch {

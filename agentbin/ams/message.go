@@ -18,8 +18,8 @@ const (
 	TEIF
 	// Ask requests an Answer.
 	Ask
-	// Answer tells where its sender stands. It goes to a node that asked, or
-	// whose heartbeat shows that it is mistaken about the sender.
+	// Answer tells where its sender stands. It goes to a node that asked or that
+	// is mistaken about the sender, and to everyone after a restart or a demotion.
 	Answer
 )
 

@@ -25,10 +25,9 @@ func (d *D) join(firstBoot bool, out *Output) {
 		// as long a silence as any assistant does.
 		d.alarms.Once(alarmNewcomer, d.now, d.cfg.MIARecv+d.cfg.TEIFRecv)
 		d.startCanvass()
-		d.startHeartbeat(out)
-		if d.shared.reign.Load() != 0 {
-			d.send(Answer, Everyone, out) // its followers may not know that it died
-		}
+		d.alarms.Every(alarmHeartbeat, d.now, d.cfg.TAIASend)
+		// Rule 1: whoever watched the last life learns at once that it is over.
+		d.send(Answer, Everyone, out)
 	}
 }
 

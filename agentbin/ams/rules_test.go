@@ -72,6 +72,16 @@ func TestRule1DThatOutlivesItsTEIFReturns(t *testing.T) {
 	}
 }
 
+func TestRule1StartsFromOutsideDoNotPutTheTEIFOff(t *testing.T) {
+	b := newBench(t, 2, noRevival)
+	for range 10 {
+		b.crashD(1) // each dies before it can set the flag
+		b.nodes[1].i.PartnerStarted(b.now)
+		b.run(C / 2)
+	}
+	b.once(results.ComponentCrash, 1, C-A, 2*C, 0)
+}
+
 func TestRule2TasksReviveEachOther(t *testing.T) {
 	b := newBench(t, 2)
 	b.crashI(1)
@@ -103,7 +113,7 @@ func TestRule2CrashLoopIsPaced(t *testing.T) {
 }
 
 func TestRule3WokenTaskBlamesNobody(t *testing.T) {
-	for _, pause := range []time.Duration{R, C - ms, C, 2 * C} {
+	for _, pause := range []time.Duration{R, C - ms, C, 2*C - A, 2 * C} {
 		eachPhase(t, 3, func(b *bench) {
 			// The whole cluster sleeps, so no mailbox holds an excuse.
 			b.now += pause
