@@ -15,14 +15,15 @@ const accuracyText = "accuracy: no crash is deduced and nobody is elected withou
 // behind each crash deduction and each new term of office.
 func (h *history) accuracy() results.Check {
 	var wrong []*results.Event
+	spent := deaths{}
 	for e := range h.since(results.NodeCrash, 0) {
-		if !h.explainsNodeCrash(e) {
+		if !h.explainsNodeCrash(e) && !h.spend(spent, e, h.rebooted) {
 			wrong = append(wrong, e)
 		}
 	}
-	spent := map[[2]int]time.Duration{}
+	clear(spent)
 	for e := range h.since(results.ComponentCrash, 0) {
-		if !h.explainsComponentCrash(e, spent) {
+		if !h.stalledD(e) && !h.spend(spent, e, h.endsD) {
 			wrong = append(wrong, e)
 		}
 	}
@@ -102,14 +103,9 @@ func (m timing) canSilence(s *span, d time.Duration) bool {
 	return s.stall() >= d
 }
 
-// explainsComponentCrash reports whether the subject's task D died, or stalled
-// for long enough that its task I may take it for dead. A death may be learnt of
-// much later, as after a partition, but each watcher deduces it once: spent holds
-// the last death that each pair of watcher and subject has used.
-func (h *history) explainsComponentCrash(e *results.Event, spent map[[2]int]time.Duration) bool {
-	if !h.isNode(e.Subject) || !h.isNode(e.Node) {
-		return false
-	}
+// stalledD reports whether the subject's task D has just stalled for long
+// enough that its task I may take it for dead.
+func (h *history) stalledD(e *results.Event) bool {
 	m := h.timing
 	var stalls []*span
 	for s := range h.faults(h.awakeFor(e.Node, e.At, m.longest()+m.r), e.At) {
@@ -118,10 +114,18 @@ func (h *history) explainsComponentCrash(e *results.Event, spent map[[2]int]time
 		}
 	}
 	// Task I sleeps with its node, and then gives D a fresh period.
-	if i := slices.IndexFunc(stalls, func(s *span) bool { return !s.onNode() }); i >= 0 {
-		if len(stalls) > 1 || stalls[i].stall() > m.c-m.a-m.tolerance {
-			return true
-		}
+	i := slices.IndexFunc(stalls, func(s *span) bool { return !s.onNode() })
+	return i >= 0 && (len(stalls) > 1 || stalls[i].stall() > m.c-m.a-m.tolerance)
+}
+
+// deaths holds the last death that each pair of watcher and subject has used to explain a deduction.
+type deaths map[[2]int]time.Duration
+
+// spend looks for a death of the subject that explains a deduction. One may be
+// learnt of much later, as after a partition, but each watcher deduces it once.
+func (h *history) spend(spent deaths, e *results.Event, isDeath func(*span, time.Duration) bool) bool {
+	if !h.isNode(e.Subject) || !h.isNode(e.Node) {
+		return false
 	}
 	pair := [2]int{e.Node, e.Subject}
 	used, ok := spent[pair]
@@ -130,8 +134,8 @@ func (h *history) explainsComponentCrash(e *results.Event, spent map[[2]int]time
 			break
 		}
 		// A watcher that has restarted since does not remember its deduction.
-		fresh := !ok || s.from > used || h.life(e.Node, e.At).from > used
-		if fresh && s.hitsTask(e.Subject, "D") && h.endsD(&s, e.At) {
+		fresh := !ok || s.from > used || h.restarted(e.Node, used, e.At)
+		if fresh && s.hitsTask(e.Subject, "D") && isDeath(&s, e.At) {
 			spent[pair] = s.from
 			return true
 		}
@@ -139,11 +143,27 @@ func (h *history) explainsComponentCrash(e *results.Event, spent map[[2]int]time
 	return false
 }
 
-// endsD reports whether, by t, a fault has cost task D its life in a way that
-// others can know of.
-func (h *history) endsD(s *span, t time.Duration) bool {
+// restarted reports whether a node's task D began a life between two times. One
+// that outlives its TEIF does so in the same process, and only says that it is ready again.
+func (h *history) restarted(node int, from, to time.Duration) bool {
+	for e := range h.within(results.Ready, from, to) {
+		if e.Node == node {
+			return true
+		}
+	}
+	return h.life(node, to).from > from
+}
+
+// rebooted reports whether a node is back by t from a power cut. However short
+// that was, its new life tells of it.
+func (h *history) rebooted(s *span, t time.Duration) bool {
+	return s.onNode() && s.effect == kill && s.to <= t
+}
+
+// endsD reports whether a fault may have cost task D its life while its node stayed up.
+func (h *history) endsD(s *span, _ time.Duration) bool {
 	if s.onNode() {
-		return s.effect == kill && s.to <= t // Only the next life tells of it.
+		return false
 	}
 	m := h.timing
 	return s.effect == kill || s.stall() > m.c-m.a-m.tolerance ||

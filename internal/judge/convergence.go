@@ -53,6 +53,9 @@ func (h *history) converged(since, due, until time.Duration, last bool) []result
 		add(skipped("no agent is running"), id, "the agents agree")
 	}
 	for i, g := range groups {
+		if g.flaw == "" {
+			g.flaw = h.backlog(g.members, since)
+		}
 		a := skipped("%s", g.flaw)
 		if g.flaw == "" {
 			a = h.agreement(g.members, since, due, until)

@@ -47,8 +47,11 @@ func (h *history) takenBack(s *span, q query) (a answer, text string) {
 	a = skipped("the coordinator, node %d, had excluded nobody because of it", coordinator)
 	q.observers = []int{coordinator}
 	for k := range h.x.Nodes {
-		if k == coordinator || !(s.hits(k) || s.hitsLink(k, coordinator)) || !h.deduced(coordinator, k, s.from, q.to) {
+		if k == coordinator || !(s.hits(k) || s.hitsLink(k, coordinator)) || !h.owesReturn(coordinator, k, s, q.to) {
 			continue
+		}
+		if s.onLinks() && !h.running(k, min(q.to, h.end)) {
+			continue // Another fault has killed it.
 		}
 		q.subject = k
 		if one := h.ask(q); subjects == nil || worse(one, a) {
@@ -73,7 +76,15 @@ func (h *history) reigning(t time.Duration) int {
 	return best.coordinator
 }
 
-// deduced reports whether a watcher deduced a subject's crash between two times.
-func (h *history) deduced(watcher, subject int, from, to time.Duration) bool {
+// owesReturn reports whether a watcher deduced a subject's crash between the
+// start of a fault and a time, and had not taken it back by the heal, as it
+// does between two stalls of a slowdown.
+func (h *history) owesReturn(watcher, subject int, s *span, to time.Duration) bool {
+	from := s.from
+	for e := range h.within(results.Reintegration, s.from, s.to-1) {
+		if s.effect == stutter && e.Node == watcher && e.Subject == subject {
+			from = e.At + 1
+		}
+	}
 	return h.first(query{subject: subject, start: from, to: to}, watcher, crashes...) != forever
 }

@@ -77,6 +77,24 @@ func flaw(members []int, faults []*span) string {
 	return ""
 }
 
+// backlog says why a group may go on receiving old frames for more than R + T
+// after the last change of faults, even from a node that is dead by then.
+func (h *history) backlog(members []int, since time.Duration) string {
+	var held time.Duration
+	for s := range h.faults(0, since) {
+		reaches := slices.ContainsFunc(s.inject.Links, func(l results.Links) bool {
+			return slices.ContainsFunc(l.To, func(to int) bool { return slices.Contains(members, to) })
+		})
+		if reaches {
+			held += max(min(s.to, since)+s.holds()-since, 0)
+		}
+		if held > h.timing.r+h.timing.t {
+			return fmt.Sprintf("%v may still be delivering frames that it held back", s)
+		}
+	}
+	return ""
+}
+
 // Convergence says whether a cluster has converged as of now. If it has, Latency
 // is the time since T0 at which it did. For the agent, each group of agents that
 // hear each other must agree on a coordinator that has taken them all back; for

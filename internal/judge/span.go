@@ -79,9 +79,12 @@ func plannedLength(in *faultrc.Inject) time.Duration {
 // to the C library. It ignores the others.
 var fatalSignals = []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 15, 16, 31, 32, 33, 34}
 
+// Fatal reports whether a signal, by its number on Linux, ends a task of the agent.
+func Fatal(signal int) bool { return slices.Contains(fatalSignals, signal) }
+
 func effectOf(f faultrc.Fault) effect {
 	switch {
-	case f.Kind == faultrc.KindCrash, f.Kind == faultrc.KindSignal && slices.Contains(fatalSignals, f.SignalNumber()):
+	case f.Kind == faultrc.KindCrash, f.Kind == faultrc.KindSignal && Fatal(f.SignalNumber()):
 		return kill
 	case f.Kind == faultrc.KindPause, inject.Stops(f):
 		return stop
@@ -155,6 +158,18 @@ func (s *span) stall() time.Duration {
 		return min(s.in.Fault.Stall, s.lasts)
 	}
 	return s.lasts
+}
+
+// queuedBits is a full queue of heartbeats on a slow link: 128 frames of about 128 bytes.
+const queuedBits = 128 * 128 * 8
+
+// holds is the longest that the fault can keep one of the agent's frames.
+func (s *span) holds() time.Duration {
+	f := s.in.Fault
+	if f.BitRate > 0 {
+		return time.Duration(queuedBits * uint64(time.Second) / f.BitRate)
+	}
+	return f.Delay + f.Jitter
 }
 
 func (s *span) String() string { return s.inject.Detail }
