@@ -1,0 +1,168 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/chaos/chaos/agentbin/ams"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/results"
+)
+
+// Signals by their numbers on Linux. Those from sigTstp to sigTtou stop a process.
+const sigKill, sigTstp, sigTtou = 9, 20, 22
+
+// wakeUp is the longest that a process takes to run once it can. It varies, so
+// that the two tasks of a node wake in either order.
+const wakeUp = 100 * time.Microsecond
+
+// process is one life of a task. It implements inject.Process, and does for a
+// state machine what package agentbin does.
+type process struct {
+	node     *node
+	task     task
+	partner  *process // as far as it knows
+	startsAt time.Duration
+
+	started bool
+	stopped bool
+	held    bool // by a fault of its own
+	doomed  bool // a fatal signal waits for it to run
+	dead    bool
+}
+
+// Signal implements inject.Process.
+func (p *process) Signal(number int) error {
+	switch {
+	case p.dead:
+	case number == sigKill:
+		p.node.wanted[p.task] = false
+		p.exit()
+	case judge.Fatal(number) && p.stopped:
+		p.doomed = true
+	case judge.Fatal(number):
+		p.exit()
+	case number >= sigTstp && number <= sigTtou:
+		p.stop()
+	}
+	return nil
+}
+
+// SetStopped implements inject.Process.
+func (p *process) SetStopped(stopped bool) error {
+	p.held = stopped
+	return p.Continue()
+}
+
+// Continue implements inject.Process.
+func (p *process) Continue() error {
+	if !p.dead {
+		p.obey()
+	}
+	return nil
+}
+
+// obey stops or continues the process, as the faults in force have it.
+func (p *process) obey() {
+	switch {
+	case p.held || p.node.stopped:
+		p.stop()
+	case p.doomed:
+		p.exit()
+	case p.stopped:
+		p.stopped = false
+		p.wake()
+	}
+}
+
+func (p *process) stop() {
+	p.stopped = true
+	p.node.w.timers.Cancel(p.node.timer(p.task))
+}
+
+// wake makes the process run soon, if it can.
+func (p *process) wake() {
+	if p == nil || p.stopped {
+		return
+	}
+	w, id := p.node.w, p.node.timer(p.task)
+	due := min(max(w.now+w.draw(0, wakeUp), p.startsAt), w.timers.Deadline(id))
+	w.timers.Once(id, w.now, due-w.now)
+}
+
+func (p *process) exit() {
+	n := p.node
+	p.dead, p.partner, n.tasks[p.task] = true, nil, nil
+	n.w.timers.Cancel(n.timer(p.task))
+	if p.task == taskD {
+		n.mailbox = n.mailbox[:0]
+	}
+	n.emit(ams.Event{Kind: results.Exit, Subject: n.cfg.ID, Task: taskNames[p.task]})
+	n.tasks[1-p.task].wake()
+	n.launch(0)
+}
+
+// run is one turn of the task's loop.
+func (p *process) run() {
+	var next time.Duration
+	if p.task == taskD {
+		next = p.runD()
+	} else {
+		next = p.runI()
+	}
+	if w, id := p.node.w, p.node.timer(p.task); w.timers.Deadline(id) != next {
+		w.timers.Once(id, w.now, max(next-w.now, 0))
+	}
+}
+
+func (p *process) runD() time.Duration {
+	n, w := p.node, p.node.w
+	if !p.started {
+		p.started = true
+		n.d.Start(n.cfg, &n.shared, w.now, &w.out)
+		n.tasks[taskI].wake() // the bell
+	}
+	if n.tasks[taskI] == nil {
+		n.d.PartnerExited()
+	} else {
+		n.d.PartnerStarted()
+	}
+	for i := range n.mailbox {
+		n.d.Receive(w.now, &n.mailbox[i], &w.out)
+	}
+	n.mailbox = n.mailbox[:0]
+	n.d.Expire(w.now, &w.out)
+	if n.flush() {
+		n.spawn(taskI, w.draw(fastestStart, slowestStart))
+	}
+	return n.d.Next()
+}
+
+func (p *process) runI() time.Duration {
+	n, w := p.node, p.node.w
+	fresh := !p.started
+	if fresh {
+		p.started = true
+		n.i.Start(n.cfg, &n.shared, w.now)
+		if n.booting {
+			n.booting = false
+			n.spawn(taskD, w.draw(fastestStart, slowestStart))
+		}
+	}
+	if d := n.tasks[taskD]; d != p.partner || fresh {
+		if p.partner = d; d != nil {
+			n.i.PartnerStarted(w.now)
+		} else {
+			n.i.PartnerExited(w.now, &w.out)
+		}
+	}
+	n.i.Expire(w.now, &w.out)
+	if n.flush() {
+		if hung := n.tasks[taskD]; hung != nil {
+			hung.exit()
+		}
+		n.spawn(taskD, w.draw(fastestStart, slowestStart))
+		p.partner = n.tasks[taskD]
+		n.i.PartnerStarted(w.now)
+	}
+	return n.i.Next()
+}

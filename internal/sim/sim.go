@@ -1,0 +1,218 @@
+// Package sim runs an experiment on the built-in agent in virtual time. It
+// drives the state machines and the fault engine that real runs use, and
+// replaces only the processes, the clock and the network.
+package sim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/chaos/chaos/agentbin/alarm"
+	"github.com/chaos/chaos/agentbin/ams"
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/results"
+)
+
+// ErrUnsupported marks an experiment that the simulator has no model for.
+var ErrUnsupported = errors.New("cannot be simulated")
+
+// Options adjust a run. They are those of the fault engine.
+type Options = inject.Options
+
+// Outcome is what happened in a run.
+type Outcome struct {
+	// Events are in order of time. The last is an End, unless the run failed.
+	Events   []results.Event
+	Counters []results.Counters
+}
+
+// Supports returns an error that wraps ErrUnsupported if Run would refuse x.
+func Supports(x *faultrc.Experiment) error {
+	if x.System != nil || x.SystemPath != "" {
+		return fmt.Errorf("a SYSTEM %w: only the built-in agent has a model", ErrUnsupported)
+	}
+	for _, in := range x.Injects {
+		if kind := in.Fault.Kind; kind == faultrc.KindLoadCPU || kind == faultrc.KindLoadNetwork {
+			return fmt.Errorf("%v %w: the model has no processors and no other traffic", in.Fault, ErrUnsupported)
+		}
+	}
+	return nil
+}
+
+var worlds = sync.Pool{New: func() any { return new(world) }}
+
+// Run simulates a valid experiment for [judge.Duration]. The outcome depends
+// only on x, with its Seed, and on opt. If a fault cannot be applied or ctx
+// ends, it comes with an error and holds what happened until then.
+func Run(ctx context.Context, x *faultrc.Experiment, opt Options) (Outcome, error) {
+	if err := Supports(x); err != nil {
+		return Outcome{}, err
+	}
+	cfg := ams.Config{Nodes: x.Nodes, Coordinator: x.FirstCoordinator, Settings: ams.Settings(x.Agent)}
+	if err := cfg.Validate(); err != nil {
+		return Outcome{}, err
+	}
+	w := worlds.Get().(*world)
+	defer worlds.Put(w)
+	w.reset(cfg, x.Seed)
+	w.engine = inject.New(x, w, opt)
+	err := w.run(ctx, judge.Duration(x))
+	results.Sort(w.events)
+	return Outcome{Events: slices.Clone(w.events), Counters: w.engine.Counters()}, err
+}
+
+// world is a simulated cluster. It implements inject.World.
+type world struct {
+	engine *inject.Engine
+	nodes  []node
+	net    network
+	// timers says when each task is next due, and when one is to be launched.
+	timers alarm.Manager
+	random rand.PCG
+	out    ams.Output
+
+	now, t0 time.Duration
+	unready int
+	events  []results.Event
+	// observed counts the events that the engine has been told of.
+	observed int
+}
+
+// bootSpread bounds the time over which the nodes start. Their different starts
+// give each heartbeat and each flag a phase of its own.
+const bootSpread = time.Second
+
+func (w *world) reset(cfg ams.Config, seed uint64) {
+	w.now, w.t0, w.unready, w.events, w.observed = 0, 0, cfg.Nodes, w.events[:0], 0
+	w.random.Seed(seed, 0x73696d) // a stream that no firing of the engine uses
+	w.timers.Reset(cfg.Nodes * timersPerNode)
+	w.net.reset()
+	w.nodes = slices.Grow(w.nodes[:0], cfg.Nodes)[:cfg.Nodes]
+	spread := min(max(cfg.AliveClear, cfg.MIASend, cfg.TAIASend), bootSpread)
+	for cfg.ID = range w.nodes {
+		w.nodes[cfg.ID].reset(w, cfg)
+		w.nodes[cfg.ID].boot(w.draw(0, spread))
+	}
+}
+
+// draw returns a whole number of microseconds from least to most.
+func (w *world) draw(least, most time.Duration) time.Duration {
+	return least + time.Duration(w.random.Uint64()%uint64((most-least)/time.Microsecond+1))*time.Microsecond
+}
+
+const (
+	// tick is the resolution of an event's time.
+	tick = time.Microsecond
+	// stepsPerLook is how many steps pass between two looks at the context.
+	stepsPerLook = 1 << 12
+)
+
+func (w *world) run(ctx context.Context, duration time.Duration) error {
+	for steps := 0; w.unready > 0; steps++ {
+		if steps%stepsPerLook == 0 && ctx.Err() != nil {
+			w.events = w.events[:0] // There is no T0 to count them from.
+			return context.Cause(ctx)
+		}
+		w.step(alarm.Never)
+	}
+	w.t0 = w.now + tick
+	for i := range w.events {
+		w.events[i].At -= w.t0
+	}
+	var act time.Duration // when the engine is next due, or else the end
+	for steps := 0; ; steps++ {
+		if steps%stepsPerLook == 0 && ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if w.observed < len(w.events) {
+			w.observe()
+			act = w.t0 + min(w.engine.Next(), duration) + tick
+		}
+		if w.step(act) {
+			continue
+		}
+		if w.now = max(w.now, act); w.engine.Next() > duration {
+			w.events = append(w.events, results.NewEvent(duration, results.End))
+			return nil
+		}
+		if err := w.engine.Step(); err != nil {
+			return err
+		}
+		act = w.t0 + min(w.engine.Next(), duration) + tick
+	}
+}
+
+func (w *world) observe() {
+	for ; w.observed < len(w.events); w.observed++ {
+		w.engine.Observe(w.events[w.observed])
+	}
+}
+
+// step delivers a frame or runs a task, if either is due before a limit. At one
+// instant frames go first, as a task reads its mailbox before it looks at the clock.
+func (w *world) step(limit time.Duration) bool {
+	frame, timer := w.net.next(), w.timers.Next()
+	if min(frame, timer) >= limit {
+		return false
+	}
+	if frame <= timer {
+		w.now = frame
+		w.deliver()
+		return true
+	}
+	w.now = timer
+	id, _, _ := w.timers.Pop(timer)
+	w.nodes[id/timersPerNode].expire(id % timersPerNode)
+	return true
+}
+
+// Now implements inject.World. The engine's clock is a tick behind, so that a
+// fault is stamped before its effects, as in a real run.
+func (w *world) Now() time.Duration { return w.now - w.t0 - tick }
+
+// Emit implements inject.World.
+func (w *world) Emit(e results.Event) { w.events = append(w.events, e) }
+
+// Process implements inject.World.
+func (w *world) Process(c inject.Component) inject.Process {
+	if p := w.nodes[c.Node].tasks[taskNamed(c.Task)]; p != nil {
+		return p
+	}
+	return nil
+}
+
+// Restart implements inject.World.
+func (w *world) Restart(c inject.Component) error {
+	w.nodes[c.Node].restart(taskNamed(c.Task))
+	return nil
+}
+
+// SetStopped implements inject.World.
+func (w *world) SetStopped(node int, stopped bool) error {
+	w.nodes[node].setStopped(stopped)
+	return nil
+}
+
+// PowerOff implements inject.World.
+func (w *world) PowerOff(node int) error {
+	w.nodes[node].powerOff()
+	return nil
+}
+
+// Boot implements inject.World.
+func (w *world) Boot(node int) error {
+	w.nodes[node].boot(0)
+	return nil
+}
+
+// Load implements inject.World.
+func (w *world) Load(f faultrc.Fault, _ []int) (inject.Effect, error) {
+	return nil, fmt.Errorf("%v %w", f, ErrUnsupported)
+}
