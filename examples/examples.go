@@ -5,5 +5,5 @@ import "embed"
 
 // Files are the example experiments and their system files.
 //
-//go:embed *.faultrc
+//go:embed *.faultrc etcd redis serf
 var Files embed.FS
