@@ -27,7 +27,8 @@ type Cluster struct {
 	done   chan struct{}
 	t0     time.Duration
 	// acting keeps faults on record in the order in which they were numbered.
-	acting sync.Mutex
+	acting  sync.Mutex
+	history history
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -160,7 +161,7 @@ func (c *Cluster) finish(failure string) {
 	defer c.mu.Unlock()
 	results.Sort(c.events)
 	c.completeExperiment()
-	c.record.finish(c.events, cmp.Or(c.interrupted, failure))
+	c.record.finish(c.events, cmp.Or(c.interrupted, failure, c.history.close(c.events)))
 	close(c.done)
 }
 

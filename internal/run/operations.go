@@ -1,0 +1,84 @@
+package run
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/chaos/chaos/results"
+)
+
+// history holds the clients' operations. It has a lock of its own, so that busy
+// clients hold up no event.
+type history struct {
+	mu         sync.Mutex
+	operations []results.Operation
+	// err is the first failure to write one down.
+	err    error
+	closed bool
+	// end is the last time that the run knows of.
+	end time.Duration
+}
+
+// Begin records the start of an operation, and returns what records its end.
+// Only the first call of that counts, and nothing does once the run is over.
+func (c *Cluster) Begin(op results.Operation) (end func(outcome results.Outcome, output string)) {
+	h := &c.history
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.closed {
+		return func(results.Outcome, string) {}
+	}
+	id := len(h.operations)
+	op.Start = c.Now()
+	h.operations = append(h.operations, op)
+	h.write(c.record.writer, id)
+	return func(outcome results.Outcome, output string) {
+		now := c.Now()
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		if op := &h.operations[id]; op.Outcome == "" && !h.closed {
+			op.Outcome, op.Output, op.End = outcome, output, now
+			h.write(c.record.writer, id)
+		}
+	}
+}
+
+func (h *history) write(w *results.Writer, id int) {
+	op := h.operations[id]
+	h.end = max(h.end, op.Start, op.End)
+	h.err = cmp.Or(h.err, w.AppendOperation(id, op))
+}
+
+// close ends the recording, and says why it is incomplete if it is.
+func (h *history) close(events []results.Event) (failure string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.closed = true
+	if len(events) > 0 {
+		h.end = max(h.end, events[len(events)-1].At)
+	}
+	if h.err != nil {
+		return h.err.Error()
+	}
+	return ""
+}
+
+// Operations returns the operations so far, as results.Load would if the run ended now.
+func (c *Cluster) Operations() []results.Operation {
+	h := &c.history
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	end := h.end
+	if !h.closed {
+		end = c.Now()
+	}
+	operations := slices.Clone(h.operations)
+	for i := range operations {
+		if op := &operations[i]; op.Outcome == "" {
+			op.Outcome, op.End = results.OutcomeUnknown, end
+		}
+	}
+	return operations
+}
