@@ -82,6 +82,9 @@ func (c *Cluster) Output(ctx context.Context, node int, argv []string) ([]byte, 
 	if err == nil && code != 0 {
 		err = fmt.Errorf("%s on node %d ended with status %d", argv[0], node, code)
 	}
+	if len(text) == 0 {
+		text = nil
+	}
 	return text, errors.Join(err, readErr)
 }
 
