@@ -129,6 +129,7 @@ Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
 		newCheck(out),
 		newFmt(out),
 		newReplay(out),
+		newReport(out),
 		newDoctor(out),
 	)
 	return root

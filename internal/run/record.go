@@ -151,9 +151,9 @@ func (r *record) finish(events []results.Event, failure string) {
 	} else {
 		judge.Decide(res, r.x, events)
 	}
-	if err := errors.Join(r.writeExperiment(), r.writer.Close(), r.writer.WriteResult(res)); err != nil && res.Error == "" {
+	if err := errors.Join(r.writeExperiment(), r.writer.Close(), r.writer.WriteResult(res), r.writeReport(events)); err != nil && res.Error == "" {
 		res.Verdict, res.Error = results.VerdictError, err.Error()
-		_ = r.writer.WriteResult(res) // Whichever file did get written must not say "pass".
+		_, _ = r.writer.WriteResult(res), r.writeReport(events) // Whichever file did get written must not say "pass".
 	}
 }
 

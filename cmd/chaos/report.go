@@ -1,0 +1,73 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/internal/report"
+	"github.com/chaos/chaos/internal/run"
+)
+
+func newReport(out *console) *cobra.Command {
+	var indexDir string
+	cmd := &cobra.Command{
+		Use:   "report DIR ...",
+		Short: "Rebuild the HTML reports of stored runs, and an index for many",
+		Long: `Write report.html afresh in each run directory named, and in each one below a folder named.
+A run that was killed is marked incomplete. For more than one run, index.html leads to them all.
+The exit code is that of the worst verdict.`,
+		Example: `  chaos report chaos-runs/paper-20260101-120000
+  chaos report monday/ tuesday/ --out week`,
+		Args: cobra.MinimumNArgs(1),
+		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+			return nil, cobra.ShellCompDirectiveFilterDirs
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			dirs, err := run.FindRuns(args...)
+			if err != nil {
+				return err
+			}
+			index, unread := out.rebuildReports(cmd.Context(), dirs)
+			if len(dirs) > 1 {
+				out.printSummary(report.ByExperiment(index.Runs), len(index.Runs))
+				indexDir = cmp.Or(indexDir, report.CommonFolder(dirs))
+			}
+			if indexDir != "" {
+				if err := index.Write(indexDir); errors.Is(err, report.ErrForeignIndex) {
+					return errors.Join(unread, run.Inputf("%w: choose another folder with --out", err))
+				} else if err != nil {
+					return err
+				}
+				out.printf("the index is %s", filepath.Join(indexDir, report.IndexFile))
+			}
+			return cmp.Or(unread, verdictCode(index.Runs...))
+		},
+	}
+	cmd.Flags().StringVar(&indexDir, "out", "", "write index.html into `DIR` (default: the nearest folder that holds all the runs)")
+	return cmd
+}
+
+// rebuildReports goes on past a run that it cannot read, and returns the errors of all such.
+func (c *console) rebuildReports(ctx context.Context, dirs []string) (index report.Index, failures error) {
+	for _, dir := range dirs {
+		if ctx.Err() != nil {
+			index.Problems = append(index.Problems, "chaos report was interrupted before it had read all the runs")
+			break
+		}
+		res, err := run.Report(dir)
+		if err != nil {
+			index.Problems, failures = append(index.Problems, err.Error()), errors.Join(failures, err)
+			continue
+		}
+		index.Runs = append(index.Runs, res)
+		c.printBrief(res)
+		if len(dirs) == 1 {
+			c.printf("the report is %s", filepath.Join(dir, report.File))
+		}
+	}
+	return index, failures
+}

@@ -1,0 +1,53 @@
+// readRun unpacks the rows of numbers that timeline.go writes.
+function readRun() {
+  const data = JSON.parse($("data").textContent), words = data.words;
+  const events = data.events.map(([t, kind, node, subject, text, program, offset], i) =>
+    ({ n: i + 1, t, kind: words[kind], node, subject, text: words[text], program: words[program], offset }));
+  const operations = (data.operations ?? []).map(([from, to, client, node, name, input, output, outcome]) =>
+    ({ from, to, client, node, name: words[name], input: words[input], output: words[output], outcome: words[outcome] }));
+  const start = Math.min(events[0]?.t ?? 0, 0);
+  const end = operations.reduce((last, op) => Math.max(last, op.to), Math.max(events.at(-1)?.t ?? 0, 1000));
+  const faults = (data.faults ?? []).map((f) => ({
+    event: events[f.inject], from: events[f.inject].t, to: events[f.heal]?.t ?? end, healed: f.heal >= 0, links: f.links, nodes: f.nodes && new Set(f.nodes),
+  }));
+  const checks = (data.checks ?? []).map((c) => ({ ...c, to: Math.min(c.to, Math.max(end, c.from)), event: events[c.event], fault: events[c.fault] }));
+  const lanes = data.lanes.map((rows, node) => {
+    const changes = rows.map(([from, role, truth, belief, wrong]) => ({ from, role: words[role], truth: words[truth], belief: words[belief], wrong }));
+    return {
+      node,
+      truths: stretches(changes, end, (c) => c.role + c.truth),
+      beliefs: stretches(changes, end, (c) => c.belief + c.wrong).filter((c) => c.belief !== "ok"),
+      troubled: changes.some((c) => c.truth !== "ok" || c.belief !== "ok" || c.role === "coordinator"),
+    };
+  });
+  const clients = [...groupBy(operations, (op) => op.client)].sort((a, b) => a[0] - b[0]);
+  return { events, faults, checks, lanes, clients, logs: data.logs, start, end };
+}
+
+// stretches joins the changes that leave a key as it was, and gives each its end.
+function stretches(changes, end, key) {
+  const kept = changes.filter((c, i) => i === 0 || key(c) !== key(changes[i - 1]));
+  return kept.map((c, i) => ({ ...c, to: kept[i + 1]?.from ?? end }));
+}
+
+function groupBy(items, key) {
+  const groups = new Map();
+  for (const item of items) {
+    const k = key(item);
+    if (!groups.has(k)) groups.set(k, []);
+    groups.get(k).push(item);
+  }
+  return groups;
+}
+
+// pack spreads stretches of time over rows so that they do not overlap, as far as the rows allow.
+function pack(items, most) {
+  const rows = [];
+  for (const item of [...items].sort((a, b) => a.from - b.from)) {
+    let row = rows.find((r) => r.at(-1).to < item.from);
+    if (!row && rows.length < most) rows.push((row = []));
+    row ??= rows.reduce((a, b) => (b.at(-1).to < a.at(-1).to ? b : a));
+    row.push(item);
+  }
+  return rows;
+}

@@ -1,0 +1,202 @@
+// Where marks crowd, the one that says most is drawn.
+const MARK_RANK = new Map(["suspicion", "reintegration", "revival", "demotion", "election", "slowdown", "component_crash", "node_crash"].map((kind, i) => [kind, i + 1]));
+const CHECK_TONE = { pass: "pass", fail: "fail", skip: "dim" };
+
+// Painter draws one frame of a Chart. Each kind of row names the method that draws it.
+class Painter {
+  constructor(chart, width, height) {
+    Object.assign(this, { chart, width, height, left: chart.gutter, c: canvasOf(chart.canvas, width, height), colour: palette(), targets: [] });
+    this.c.textBaseline = "middle";
+    this.faultsInSight = chart.run.faults.filter((f) => this.inSight(f));
+  }
+
+  // paint returns what can be pointed at, the topmost last.
+  paint() {
+    const { chart, width } = this, scrolled = chart.box.scrollTop, top = chart.headHeight;
+    const rows = chart.rows.filter((r) => r.y + r.height > scrolled + top && r.y < scrolled + this.height);
+    this.grid(top, this.height);
+    for (const row of rows) this.row(row, row.y - scrolled);
+    this.box(0, 0, width, top, "sunk");
+    this.box(0, top - 1, width, 1, "line");
+    this.targets.push({ x: 0, y: 0, w: width, h: top });
+    this.grid(Chart.AXIS - 4, top, true);
+    for (const row of chart.head) this.row(row, row.y);
+    this.selection();
+    return this.targets;
+  }
+
+  row(row, y) {
+    const { c, left } = this, scrolls = !this.chart.head.includes(row);
+    if (scrolls) this.box(0, y + row.height - 1, this.width, 1, "line");
+    this.text(row.title, 8, y + Math.min(row.height / 2, 15) - (row.height > 30 ? 4 : 0), scrolls ? "ink" : "dim", left - 10, "600 11px");
+    if (row.height > 30 && left > 100) {
+      this.text("really", 62, y + 27, "dim", 54, "10px");
+      this.text("believed", 62, y + 41, "dim", 54, "10px");
+    }
+    c.save();
+    c.beginPath();
+    c.rect(left, 0, this.width, this.height);
+    c.clip();
+    this[row.paint](row, y);
+    c.restore();
+  }
+
+  inSight(stretch) { return stretch.to >= this.chart.from && stretch.from <= this.chart.to; }
+
+  // extent returns the left edge and the width of a stretch of time, cut to the canvas.
+  extent({ from, to }) {
+    const x = Math.max(this.chart.x(from), this.left - 2);
+    return [x, Math.max(Math.min(this.chart.x(to), this.width + 2) - x, 1.5)];
+  }
+
+  // each draws the stretches in sight, but of alike ones on the same pixels only the first.
+  each(stretches, y, h, look, draw) {
+    const reached = new Map();
+    for (const s of stretches) {
+      if (!this.inSight(s)) continue;
+      const [x, w] = this.extent(s);
+      if (w < 3 && Math.abs(x - reached.get(look(s))) < 2) continue;
+      reached.set(look(s), x);
+      this.targets.push({ x: x - 1, y, w: w + 2, h, ...draw(s, x, w) });
+    }
+  }
+
+  box(x, y, w, h, colour, alpha = 1) {
+    Object.assign(this.c, { fillStyle: this.colour(colour), globalAlpha: alpha });
+    this.c.fillRect(x, y, w, h);
+    this.c.globalAlpha = 1;
+  }
+
+  outline(x, y, w, h, colour, lineWidth = 1, dashes = []) {
+    Object.assign(this.c, { strokeStyle: this.colour(colour), lineWidth });
+    this.c.setLineDash(dashes);
+    this.c.strokeRect(x + lineWidth / 2, y + lineWidth / 2, Math.max(w - lineWidth, 0), h - lineWidth);
+    this.c.setLineDash([]);
+  }
+
+  // text draws as much as fits the room, down to its first character.
+  text(text, x, y, colour, room, font = "11px") {
+    if (room < 8) return;
+    const c = Object.assign(this.c, { font: `${font} ${this.colour("sans")}`, fillStyle: this.colour(colour) });
+    const width = c.measureText(text).width, kept = Math.floor((text.length * room) / width) - 2;
+    c.fillText(width <= room ? text : kept < 5 ? text[0] : text.slice(0, kept) + "…", x, y + 0.5);
+  }
+
+  grid(top, bottom, labelled) {
+    const { chart } = this, rough = ((chart.to - chart.from) / chart.plotWidth) * 80, power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * [1, 2, 5, 10].find((m) => m * power >= rough), digits = clamp(Math.ceil(6 - Math.log10(step)), 0, 6);
+    for (let i = Math.ceil(chart.from / step); i * step <= chart.to; i++) {
+      const x = Math.round(chart.x(i * step));
+      this.box(x, top, 1, bottom - top, "line", 0.6);
+      if (labelled) this.text(i ? ((i * step) / 1e6).toFixed(digits) + "s" : "T0", x - 3, 10, "dim", 80);
+    }
+  }
+
+  faults({ items, height }, y) {
+    this.each(items, y, height, (f) => f.links, (f, x, w) => {
+      const tone = f.links ? "link" : "fail";
+      this.box(x, y, w, height - 4, tone + "-soft");
+      this.outline(x, y, w, height - 4, tone, 1, f.links ? [3, 2] : []);
+      if (w > 40) this.text(f.event.text, x + 5, y + height / 2 - 2, tone, w - 8, "600 11px");
+      const end = f.healed ? `for ${span(f.to - f.from)}` : "never healed";
+      return { event: f.event, text: () => `${f.event.text}\nat ${seconds(f.from)}, ${end}` };
+    });
+  }
+
+  // checks draws each window as a bracket, with a dot for the event that met it or a cross for one that missed.
+  checks({ items, height }, top) {
+    const y = top + 5;
+    this.each(items, top, height, (check) => check.status, (check, x, w) => {
+      const tone = CHECK_TONE[check.status] ?? "dim", failed = check.status === "fail";
+      if (check.status === "skip") this.outline(x, y - 2, w, 5, tone, 1, [2, 3]);
+      else this.box(x, y - (failed ? 2 : 0), w, failed ? 5 : 1, tone);
+      for (const edge of [x, x + w - 1]) this.box(edge, y - 4, 1, 9, tone);
+      const at = this.chart.x(check.event?.t ?? check.to);
+      if (failed) this.box(x + w, y, at - x - w, 1, tone, 0.5);
+      if (failed || check.event) this.text(failed ? "✕" : "●", at - (failed ? 5 : 4), y, failed ? "ink" : tone, 20, failed ? "700 12px" : "9px");
+      return { check, text: () => `${check.status.toUpperCase()} ${check.text}\n${checkStory(check)}` };
+    });
+  }
+
+  lane(row, y) {
+    const { lane, height } = row, roomy = height > 30;
+    const [truthY, truthH, beliefY, beliefH] = roomy ? [y + 20, 14, y + 35, 12] : [y + 13, 8, y + 21, 8];
+    const bands = this.faultsInSight.filter((f) => !f.nodes || f.nodes.has(lane.node));
+    this.each(bands, y, height, (f) => f.links, (f, x, w) => {
+      this.box(x, y, w, height - 1, f.links ? "link" : "fail", 0.09);
+      return { event: f.event, text: () => f.event.text };
+    });
+    const during = (s) => `\n${seconds(s.from)} to ${seconds(s.to)} (${span(s.to - s.from)})`;
+    this.each(lane.truths, truthY, truthH, (s) => s.role + s.truth, (s, x, w) => {
+      if (s.truth !== "ok") this.state(s.truth, s.role === "coordinator" ? " ★" : "", x, truthY, w, truthH);
+      else this.role(s.role, x, truthY, w, truthH);
+      return { text: () => `node ${lane.node} is ${STATES[s.truth].name}${s.role && ", " + s.role}${during(s)}` };
+    });
+    this.each(lane.beliefs, beliefY, beliefH, (s) => s.belief + s.wrong, (s, x, w) => {
+      this.state(s.belief, "", x, beliefY, w, beliefH, s.wrong);
+      return { text: () => `node ${lane.node} is ${s.wrong ? "wrongly " : ""}believed ${STATES[s.belief].name}${during(s)}` };
+    });
+    this.marks(row, y);
+  }
+
+  role(role, x, y, w, h) {
+    if (role !== "coordinator") return this.box(x, y + h / 2 - 1, w, role ? 3 : 1, role ? "pass" : "dim", 0.55);
+    this.box(x, y, w, h, "accent");
+    this.text("★ coordinator", x + 3, y + h / 2, "on-solid", w - 4, h > 8 ? "600 10px" : "600 8px");
+  }
+
+  state(state, suffix, x, y, w, h, wrong) {
+    const { tone } = STATES[state];
+    this.box(x, y, w, h, wrong ? "fail" : tone + "-soft");
+    if (!wrong) this.outline(x, y, w, h, tone);
+    const label = wrong ? "≠ " + STATES[state].name : stateText(state) + suffix;
+    this.text(label, x + 3, y + h / 2, wrong ? "on-solid" : tone, w - 4, h > 8 ? "600 10px" : "600 8px");
+  }
+
+  // marks draws one event for each crowd: those that lie within a mark's width of its first.
+  marks({ items, height }, top) {
+    const { chart } = this, y = top + (height === 30 ? 7 : 10), reach = chart.time(11) - chart.time(0);
+    const rank = (e) => (e === chart.event ? 99 : MARK_RANK.get(e.kind) ?? 0);
+    for (let i = firstAt(items, (e) => e.t >= chart.from), next; i < items.length && items[i].t <= chart.to; i = next) {
+      let event = items[i];
+      for (next = i + 1; next < items.length && items[next].t - items[i].t < reach; next++) {
+        if (rank(items[next]) > rank(event)) event = items[next];
+      }
+      const x = chart.x(event.t), first = i, more = next - i - 1, room = (items[next] ? chart.x(items[next].t) : this.width) - x - 16;
+      drawGlyph(this.c, this.colour, event.kind, x, y);
+      const label = (event.subject >= 0 && (event.subject !== event.node || event.kind === "election") ? event.subject : "") + (more ? ` +${more}` : "");
+      if (room > label.length * 6) this.text(label.trim(), x + 8, y, "dim", 99, "10px");
+      if (event === chart.event) this.outline(x - 8, y - 8, 16, 16, "ink", 1.5);
+      const text = () => items.slice(first, first + Math.min(more + 1, 6)).map(eventLine).join("\n") + (more > 5 ? `\nand ${more - 5} more` : "");
+      this.targets.push({ x: x - 7, y: y - 7, w: 14, h: 14, event, text });
+    }
+  }
+
+  // operations tells outcomes by shape too: low for ok, tall for failed, hollow for unknown.
+  operations({ items, height }, y) {
+    this.each(items, y, height, (op) => op.outcome, (op, x, w) => {
+      if (op.outcome === "ok") this.box(x, y + 7, w, 5, "pass", 0.7);
+      else if (op.outcome === "failed") this.box(x, y + 2, w, 15, "fail");
+      else this.outline(x, y + 4, w, 11, "slow", 1, [3, 2]);
+      if (op.outcome !== "ok" && w > 40) this.text(`${op.name}: ${op.outcome}`, x + 3, y + 9.5, op.outcome === "failed" ? "on-solid" : "slow", w - 6, "9px");
+      const what = `${op.name} ${op.input}`.trim() + (op.node < 0 ? "" : ` on node ${op.node}`);
+      return { text: () => `client ${op.client}: ${what}\n${op.outcome} ${op.output}\nat ${seconds(op.from)}, took ${span(op.to - op.from)}` };
+    });
+  }
+
+  // selection carries the chosen check's window, and the chosen event's time, across all rows.
+  selection() {
+    const { check, event } = this.chart, top = Chart.AXIS - 4;
+    if (check && check.to > check.from && this.inSight(check)) {
+      const [x, w] = this.extent(check), tone = CHECK_TONE[check.status] ?? "dim";
+      this.box(x, top, w, this.height, tone, 0.07);
+      this.outline(x, top, w, this.height, tone, 1.5, [5, 3]);
+    }
+    if (event && this.inSight({ from: event.t, to: event.t })) this.box(this.chart.x(event.t) - 0.5, top, 1, this.height, "ink", 0.45);
+  }
+}
+
+function checkStory({ from, to, event, reason }) {
+  const window = to > from && `Window: ${seconds(from)} to ${seconds(to)}.`;
+  return [[window, event && `Event: ${eventLine(event)}`].filter(Boolean).join(" "), reason].filter(Boolean).join("\n");
+}

@@ -1,0 +1,82 @@
+package run
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/chaos/chaos/internal/report"
+	"github.com/chaos/chaos/results"
+)
+
+// writeReport writes report.html, once the other files are complete.
+func (r *record) writeReport(events []results.Event) (err error) {
+	stored := &results.Run{Experiment: r.x.String(), Events: events}
+	// Clients' operations go straight to their file.
+	if holds(r.result.Dir, results.OperationsFile) {
+		if stored, err = results.Load(r.result.Dir); err != nil {
+			return err
+		}
+	}
+	stored.Result = r.result
+	return report.Write(stored, r.x, ReplayCommand(r.result.Dir))
+}
+
+// Report writes the report of a stored run afresh, and returns the run's result.
+func Report(dir string) (*results.Result, error) {
+	stored, x, err := Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	// A copy, so that holding the result does not hold the events.
+	return new(stored.Result), report.Write(stored, x, ReplayCommand(dir))
+}
+
+// FindRuns returns the run directories among some paths and below them, each
+// once. A path with none is an error.
+func FindRuns(paths ...string) ([]string, error) {
+	var dirs []string
+	seen := map[string]bool{}
+	for _, root := range paths {
+		found, err := runsBelow(root)
+		if err != nil {
+			return nil, InputError{err}
+		}
+		if len(found) == 0 {
+			return nil, Inputf("%s is not a run directory, and holds none", root)
+		}
+		for _, dir := range found {
+			place, _ := filepath.Abs(dir)
+			if target, err := filepath.EvalSymlinks(place); err == nil {
+				place = target
+			}
+			if !seen[place] {
+				dirs, seen[place] = append(dirs, dir), true
+			}
+		}
+	}
+	return dirs, nil
+}
+
+func runsBelow(root string) (dirs []string, err error) {
+	if info, err := os.Stat(root); err != nil || !info.IsDir() {
+		return nil, err
+	}
+	// The separator makes the walk follow a root that is a link.
+	err = filepath.WalkDir(root+string(filepath.Separator), func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.IsDir() {
+			return err
+		}
+		if holds(path, results.EventsFile) || (holds(path, results.ResultFile) && holds(path, results.ExperimentFile)) {
+			dirs = append(dirs, filepath.Clean(path))
+			return fs.SkipDir
+		}
+		return nil
+	})
+	return dirs, err
+}
+
+func holds(dir, file string) bool {
+	_, err := os.Stat(filepath.Join(dir, file))
+	return err == nil
+}
