@@ -49,7 +49,7 @@ func (s *netSwitch) newDevice(prefix string) device {
 func awaitCarrier(links netlinksafe.Handle, index int) error {
 	const patience = 30 * time.Second
 	for start := time.Now(); time.Since(start) < patience; time.Sleep(50 * time.Microsecond) {
-		link, err := links.Handle.LinkByIndex(index)
+		link, err := links.LinkByIndex(index)
 		if err != nil || link.Attrs().OperState == netlink.OperUp {
 			return err
 		}
@@ -58,7 +58,7 @@ func awaitCarrier(links netlinksafe.Handle, index int) error {
 }
 
 func (s *netSwitch) statistics(d device) (*netlink.LinkStatistics, error) {
-	link, err := s.links.Handle.LinkByIndex(d.index)
+	link, err := s.links.LinkByIndex(d.index)
 	if err != nil {
 		return nil, fmt.Errorf("read the counters of an interface: %w", err)
 	}

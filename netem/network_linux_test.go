@@ -41,6 +41,27 @@ func TestFortyNodesAllReachEachOther(t *testing.T) {
 	l.expectReach(l.udps(40), everyPair)
 }
 
+// In the kernel back end, each pair gets a netem of its own.
+func TestFortyNodesUnderOneRate(t *testing.T) {
+	l := newLab(t, netem.Config{Nodes: 40})
+	f := l.inject(netem.Impairment{BitRate: 1e8}, netem.Links{From: upTo(40), To: upTo(40)})
+	l.expectReach(l.udps(40), everyPair)
+	l.expectCounters(f, netem.Counters{Seen: 40 * 39, Delayed: 40 * 39})
+}
+
+// Each group that a node sends to takes an entry of the neighbour table.
+func TestMoreGroupsThanTheNeighbourTableHolds(t *testing.T) {
+	const groups = 1200
+	l := newLab(t, netem.Config{Nodes: 2})
+	c := l.udp(0)
+	for i := range groups {
+		l.send(c, netip.AddrPortFrom(netip.AddrFrom4([4]byte{239, 0, byte(i >> 8), byte(i)}), port), "hello")
+	}
+	if traffic, err := l.Traffic(0); traffic.SentPackets != groups {
+		t.Errorf("want %d datagrams sent, got %+v, %v", groups, traffic, err)
+	}
+}
+
 func TestLargeNetwork(t *testing.T) {
 	const nodes = 300 // past the first byte of the address
 	l := newLab(t, netem.Config{Nodes: nodes})
