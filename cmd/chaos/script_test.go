@@ -1,0 +1,84 @@
+package main
+
+import (
+	"encoding/json"
+	"encoding/xml"
+	"errors"
+	"io"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"chaos": main}) }
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir:                 "testdata",
+		RequireExplicitExec: true,
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"exits":      exits,
+			"wellformed": wellFormed,
+		},
+	})
+}
+
+// exits CODE ARG... runs chaos and requires that very exit code.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	got := 0
+	err := ts.Exec("chaos", args[1:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		got = exit.ExitCode()
+	} else {
+		ts.Check(err)
+	}
+	if strconv.Itoa(got) != args[0] {
+		ts.Fatalf("want exit code %s, got %d", args[0], got)
+	}
+}
+
+// wellformed FILE requires a file to be XML, or else a stream of JSON values.
+func wellFormed(ts *testscript.TestScript, _ bool, args []string) {
+	text := strings.NewReader(ts.ReadFile(args[0]))
+	values, tokens := json.NewDecoder(text), xml.NewDecoder(text)
+	for count := 0; ; count++ {
+		var err error
+		if strings.HasSuffix(args[0], ".xml") {
+			_, err = tokens.Token()
+		} else {
+			err = values.Decode(new(json.RawMessage))
+		}
+		if errors.Is(err, io.EOF) && count > 0 {
+			return
+		}
+		ts.Check(err)
+	}
+}
+
+func TestColourNeedsATerminal(t *testing.T) {
+	terminal, err := os.OpenFile("/dev/ptmx", os.O_RDWR, 0)
+	if err != nil {
+		t.Skipf("no pseudo-terminal: %v", err)
+	}
+	defer terminal.Close()
+	file, err := os.Create(t.TempDir() + "/out")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	t.Setenv("TERM", "xterm")
+	for _, c := range []struct {
+		out     *os.File
+		noColor string
+		want    bool
+	}{{terminal, "", true}, {terminal, "1", false}, {file, "", false}} {
+		t.Setenv("NO_COLOR", c.noColor)
+		if got := strings.Contains(newConsole(c.out, c.out).paint(red, "x"), "\x1b"); got != c.want {
+			t.Errorf("%s with NO_COLOR=%q: want colour %v, got %v", c.out.Name(), c.noColor, c.want, got)
+		}
+	}
+}

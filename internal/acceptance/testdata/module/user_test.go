@@ -1,0 +1,47 @@
+package user_test
+
+import (
+	"testing"
+	"time"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/harness"
+	. "github.com/chaos/chaos/harness/matchers"
+	"github.com/chaos/chaos/harness/specs"
+)
+
+func experiment() *faultrc.Experiment {
+	x := faultrc.New()
+	x.Tolerance = 500 * time.Millisecond
+	return x
+}
+
+func TestPlain(t *testing.T) {
+	cluster := harness.StartTest(t.Context(), t, experiment())
+	crash, err := cluster.Inject(t.Context(), faultrc.Crash(faultrc.Component(2)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	NewWithT(t).Expect(crash).To(Reintegrate().Within(5 * time.Second))
+}
+
+func TestSpecs(t *testing.T) {
+	RegisterFailHandler(Fail)
+	RunSpecs(t, "A user's suite")
+}
+
+var _ = specs.Folder("experiments")
+
+var _ = DescribeTable("after the coordinator crashes",
+	func(ctx SpecContext, successor int) {
+		cluster := harness.StartTest(ctx, GinkgoT(), experiment())
+		crash, err := cluster.Inject(ctx, faultrc.Crash(faultrc.Node(faultrc.Coordinator)))
+		Expect(err).NotTo(HaveOccurred())
+		Eventually(crash).Should(Elect().Of(successor).Within(2 * time.Second))
+	},
+	Entry("the right successor", 1),
+	Entry("the wrong successor", 2),
+)
