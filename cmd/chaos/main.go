@@ -61,7 +61,11 @@ func execute(args []string) int {
 	root.SetArgs(args)
 	// Until a command's own code runs, an error is one of usage.
 	parsed := false
-	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := cmd.ValidateFlagGroups()
+		parsed = err == nil
+		return err
+	}
 	cmd, err := root.ExecuteContextC(ctx)
 	out.status("")
 

@@ -50,7 +50,9 @@ All of them are read before any starts. A lone run shows its timeline as it happ
 	addCountFlag(cmd, &r.batch.Repeat, "repeat", 1, 1_000_000, "run each experiment N times, and show the pass rate and latencies of each check")
 	addCountFlag(cmd, &r.batch.Jobs, "jobs", 1, 1000, "run N experiments at once")
 	flags.BoolVar(&r.json, "json", false, "print each run's result.json as one line, and nothing else")
+	flags.BoolVar(&r.batch.Options.Simulate, "sim", false, "simulate the built-in agent in virtual time; needs neither Linux nor privileges")
 	addNetworkFlag(cmd, &r.batch.Options.Network)
+	cmd.MarkFlagsMutuallyExclusive("sim", "network")
 	return cmd
 }
 

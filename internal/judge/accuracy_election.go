@@ -47,7 +47,7 @@ func (h *history) explainsTerm(winner int, at time.Duration) bool {
 		return false
 	}
 	// The coordinator that it followed has gone, or stepped down for another.
-	if !h.steady(old, max(since, 0), at) || h.coordinatorOf(old, at) != old {
+	if !h.steady(old, max(since, 0), at-1) || h.coordinatorOf(old, at-1) != old {
 		return true
 	}
 	var causes []*span
@@ -92,7 +92,7 @@ func (h *history) unseats(s *span, old, winner int, at time.Duration) bool {
 func (h *history) findsNobody(node int, at time.Duration) bool {
 	started := min(h.life(node, at).from, at)
 	for k := range h.x.Nodes {
-		if k == node || h.coordinatorOf(k, at) != k || !h.steady(k, started, at) {
+		if k == node || h.coordinatorOf(k, at-1) != k || !h.steady(k, started, at-1) {
 			continue
 		}
 		if h.findFault(started, at, func(s *span) bool { return s.hits(k) || s.hitsLink(k, node) }) == nil {

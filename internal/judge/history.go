@@ -77,7 +77,8 @@ func (n *nodeHistory) follow(e *results.Event) {
 		n.lives = append(n.lives, interval{e.At, forever})
 	case e.Kind == results.Exit && e.Task == "D" && alive:
 		n.lives[last].to = e.At
-		n.beliefs = append(n.beliefs, belief{e.At, results.None, 0})
+		// A fault in this very microsecond still finds the task in its role.
+		n.beliefs = append(n.beliefs, belief{e.At + 1, results.None, 0})
 	case e.Kind == results.Election:
 		n.beliefs = append(n.beliefs, belief{e.At, e.Subject, e.Epoch})
 	}

@@ -35,6 +35,11 @@ func (b Batch) Run(ctx context.Context) ([][]*results.Result, error) {
 	if entries, _ := os.ReadDir(b.Options.Dir); len(entries) > 0 {
 		return nil, Inputf("%s %w", b.Options.Dir, results.ErrNotEmpty)
 	}
+	if b.Options.Simulate {
+		if err := canSimulate(b.Experiments...); err != nil {
+			return nil, err
+		}
+	}
 	all := make([][]*results.Result, len(b.Experiments))
 	var mu sync.Mutex
 	group, going := errgroup.WithContext(ctx)

@@ -46,6 +46,9 @@ type Cluster struct {
 // Run carries out an experiment. It returns an error only if there is no run
 // directory to show for it; otherwise the result's verdict tells.
 func Run(ctx context.Context, x *faultrc.Experiment, opt Options) (*results.Result, error) {
+	if opt.Simulate {
+		return simulate(ctx, x, opt)
+	}
 	c, err := Launch(x, opt)
 	if err != nil {
 		return nil, err
@@ -202,11 +205,15 @@ func (c *Cluster) Stop() *results.Result {
 }
 
 func (c *Cluster) interrupt(ctx context.Context) {
-	reason := "the run was interrupted: " + context.Cause(ctx).Error()
+	reason := interruptedBy(ctx)
 	c.mu.Lock()
 	c.interrupted = reason
 	c.mu.Unlock()
 	c.end(reason)
+}
+
+func interruptedBy(ctx context.Context) string {
+	return "the run was interrupted: " + context.Cause(ctx).Error()
 }
 
 func (c *Cluster) end(reason string) {

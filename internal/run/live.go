@@ -116,6 +116,15 @@ func (c *Cluster) completeExperiment() {
 	if end >= planned && end < planned+time.Second {
 		end = planned
 	}
+	// A fault that outlasted the run was, as far as the run goes, never healed.
+	for _, e := range c.events {
+		if e.Kind != results.Inject || e.Fault >= len(x.Injects) {
+			continue
+		}
+		if in := &x.Injects[e.Fault]; len(in.Expects) == 0 && in.Firings() == 1 && in.After+in.For > end {
+			in.For = 0
+		}
+	}
 	if x.Duration = max(end, time.Microsecond); x.Validate() != nil {
 		x.Duration = 0
 	}

@@ -35,7 +35,9 @@ type Options struct {
 	// Name takes the place of the experiment's file name.
 	Name    string
 	Network netem.Backend
-	Inject  inject.Options
+	// Simulate makes Run use virtual time in place of processes.
+	Simulate bool
+	Inject   inject.Options
 	// OnStart is called once the run directory exists, with the result so far.
 	OnStart func(results.Result)
 	// OnEvent is called for each event, in order of arrival, from one goroutine.

@@ -43,6 +43,9 @@ func Replay(ctx context.Context, dir string, opt Options) (*Replayed, error) {
 		x.System.Dir = old.Result.SystemDir
 	}
 	opt.Name, opt.Inject.Pins = old.Result.Name, inject.Pins(old.Events)
+	if opt.Simulate = old.Result.Network == simulated; opt.Simulate && opt.Network != "" {
+		return nil, Inputf("%s is a simulated run, and has no network back end; for real processes, run its %s", dir, results.ExperimentFile)
+	}
 	if opt.Network == "" && old.Result.Network == string(netem.Relay) {
 		opt.Network = netem.Relay // It runs everywhere, and draws from the seed.
 	}

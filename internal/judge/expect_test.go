@@ -1,0 +1,128 @@
+package judge
+
+import (
+	"testing"
+	"time"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/results"
+)
+
+func TestExpectations(t *testing.T) {
+	const run = `
+		500ms 1 suspicion 0
+		1s inject 0
+		1.2s 1,2 suspicion 0; 1.3s 3 suspicion 0; 1.8s 1 suspicion 0
+		2.1s 1,2 node_crash 0
+		3s heal 0; 3.04s 1 reintegration 0
+		5s end`
+	for expect, want := range map[string]string{
+		"SUSPICION":                                        "pass 200ms",
+		"SUSPICION OF TARGET BY ALL":                       "pass 300ms",
+		"SUSPICION BY 1,2 WITHIN 200ms":                    "pass 200ms",
+		"SUSPICION BY 1,2 WITHIN 199999us":                 "fail 200ms .* 1µs too late",
+		"SUSPICION BY 3 BETWEEN 300ms AND 1s":              "pass 300ms",
+		"SUSPICION BETWEEN 250ms AND 350ms":                "pass 300ms",
+		"SUSPICION BY 1 BETWEEN 700ms AND 900ms":           "fail 200ms .* 500ms too early$",
+		"SUSPICION BETWEEN 700ms AND 900ms":                "fail .* too early",
+		"NODE_CRASH BY ALL":                                "fail .* node 3 never reported it",
+		"NODE_CRASH OF 1":                                  "fail .* no node reported it\ninstead, node 1 reported node_crash of 0 after 1.1s",
+		"COMPONENT_CRASH OF 0":                             "fail .*\ninstead, node 1 reported node_crash of 0",
+		"REINTEGRATION WITHIN 50ms AFTER HEAL":             "pass 40ms",
+		"SUSPICION AFTER HEAL":                             "fail .* no node reported it",
+		"NO ELECTION":                                      "pass$",
+		"NO SUSPICION WITHIN 199ms":                        "pass$",
+		"NO SUSPICION BY 1 BETWEEN 700ms AND 900ms":        "fail .* node 1 reported suspicion of 0 after 800ms",
+		"NO SUSPICION BY 2,3 BETWEEN 700ms AND 900ms":      "pass$",
+		"NO NODE_CRASH BY ALL":                             "fail .* node 1 reported node_crash",
+		"NO NODE_CRASH OF 2":                               "pass$",
+		"NO SUSPICION WITHIN 1h":                           "fail",
+		"NO ELECTION WITHIN 1h":                            "skip the run ended before the window closed",
+		"REINTEGRATION OF TARGET BY 1 BETWEEN 2s AND 2.1s": "pass 2.04s",
+	} {
+		t.Run(expect, func(t *testing.T) {
+			checks := Checks(transcript(t, "CHECKS = OFF INJECT CRASH ON NODE 0 AFTER 1s FOR 2s EXPECT "+expect, run))
+			if expectCheck(t, checks, "expect/0", want); len(checks) != 1 {
+				t.Errorf("with CHECKS = OFF, want the one check, got %+v", checks)
+			}
+		})
+	}
+}
+
+func TestALeadingExpectationStartsAtT0(t *testing.T) {
+	checks := Checks(transcript(t, "EXPECT NO ELECTION EXPECT SUSPICION WITHIN 1s", "700ms 1 suspicion 0; 2s end"))
+	expectCheck(t, checks, "expect/0", "pass$")
+	expectCheck(t, checks, "expect/1", "pass 700ms")
+}
+
+func TestEachRepeatHasItsOwnWindow(t *testing.T) {
+	checks := Checks(transcript(t, "INJECT PAUSE ON NODE 1 AFTER 1s FOR 300ms EVERY 1s TIMES 3 EXPECT SUSPICION",
+		"1s inject 0 0; 1.3s heal 0 0; 2s inject 0 1; 2.2s 0 suspicion 1; 2.3s heal 0 1; 2.9s end"))
+	expectCheck(t, checks, "0/0/expect/0", "fail .* too late")
+	expectCheck(t, checks, "0/1/expect/0", "pass 200ms")
+	expectCheck(t, checks, "0/2/expect/0", "skip its fault did not fire")
+}
+
+func TestByAll(t *testing.T) {
+	const first = "NODES = 3 INJECT CRASH ON NODE 0 AFTER 1s EXPECT SUSPICION BY ALL WITHIN 1s INJECT "
+	const heard = "1s inject 0; 1.1s inject 1; 1.2s 1 suspicion 0; 4s end;"
+	for second, c := range map[string]struct{ more, want string }{
+		"CRASH ON NODE 2 AFTER 1.1s FOR 100ms":   {"1.2s heal 1", "pass"},
+		"PAUSE ON NODE 2 AFTER 1.1s":             {"", "pass"},
+		"PAUSE ON NODE 2 AFTER 1.1s FOR 100ms":   {"1.2s heal 1", "fail .* node 2 never"},
+		"CRASH ON COMPONENT 2 TASK I AFTER 1.1s": {"", "fail .* node 2 never"},
+		"DROP ON LINK 1-2 AFTER 1.1s":            {"", "fail .* node 2 never"},
+	} {
+		t.Run(second, func(t *testing.T) {
+			expectCheck(t, Checks(transcript(t, first+second, heard+c.more)), "expect/0", c.want)
+		})
+	}
+	t.Run("over no nodes", func(t *testing.T) {
+		checks := Checks(transcript(t, "NODES = 2 INJECT CRASH ON NODE 0 AFTER 1s EXPECT NO ELECTION BY ALL INJECT CRASH ON NODE 1 AFTER 2s",
+			"1s inject 0; 2s inject 1; 4s end"))
+		expectCheck(t, checks, "expect/0", "fail BY ALL covers no node")
+	})
+}
+
+func TestAStallIsNamedAndChangesNothing(t *testing.T) {
+	const text = "INJECT CRASH ON NODE 1 AFTER 1s EXPECT SUSPICION WITHIN 250ms"
+	const run = "1s inject 0; 1.4s 0 suspicion 1; 3s end;"
+	expectCheck(t, Checks(transcript(t, text, run+"1.39s stall 220ms")), "expect/0", "fail .* too late\nnote: the host stalled the harness for 220ms at 1.17s")
+	expectCheck(t, Checks(transcript(t, text, run+"2.9s stall 220ms")), "expect/0", "fail .* too late$")
+}
+
+func TestVerdicts(t *testing.T) {
+	for _, c := range []struct {
+		text, run, failure string
+		want               results.Verdict
+	}{
+		{"EXPECT NO ELECTION", "4s end", "", results.VerdictPass},
+		{"EXPECT ELECTION", "4s end", "", results.VerdictFail},
+		{"EXPECT NO ELECTION", "4s end", "the disk is full", results.VerdictError},
+		{"EXPECT NO ELECTION WITHIN 9s", "4s end", "", results.VerdictError},
+		{"CHECKS = OFF", "4s end", "", results.VerdictError},
+	} {
+		r := results.Result{Error: c.failure}
+		x, events := transcript(t, c.text, c.run)
+		if Decide(&r, x, events); r.Verdict != c.want {
+			t.Errorf("%+v: got %s", c, r.Verdict)
+		}
+	}
+}
+
+func TestDuration(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"DURATION = 7s": 7 * time.Second,
+		"INJECT CRASH ON NODE 0 AFTER 1s FOR 1s EVERY 2s TIMES 3":                 9400 * time.Millisecond,
+		"INJECT CRASH ON COMPONENT 0 AFTER 1s":                                    5300 * time.Millisecond,
+		"INJECT DROP ON ALL AFTER 1s FOR 1s EXPECT ELECTION WITHIN 9s AFTER HEAL": 11100 * time.Millisecond,
+	} {
+		x, err := faultrc.Parse("test.faultrc", []byte(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := Duration(x); got != want {
+			t.Errorf("%s: want %v, got %v", text, want, got)
+		}
+	}
+}

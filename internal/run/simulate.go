@@ -1,0 +1,55 @@
+package run
+
+import (
+	"context"
+	"errors"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/internal/sim"
+	"github.com/chaos/chaos/results"
+)
+
+// simulated is the Network of a simulated run's result.
+const simulated = "sim"
+
+func canSimulate(all ...*faultrc.Experiment) error {
+	var errs []error
+	for _, x := range all {
+		if err := sim.Supports(x); err != nil {
+			errs = append(errs, Inputf("%s: %w", x.File, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func simulate(ctx context.Context, x *faultrc.Experiment, opt Options) (*results.Result, error) {
+	if err := errors.Join(Checkable(x), canSimulate(x)); err != nil {
+		return nil, err
+	}
+	r, err := newRecord(x, opt)
+	if err != nil {
+		return nil, err
+	}
+	r.x.Duration = judge.Duration(r.x)
+	outcome, err := sim.Run(ctx, r.x, opt.Inject)
+	r.result.Network, r.result.Counters = simulated, outcome.Counters
+	if len(outcome.Events) > 0 {
+		r.result.Startup = results.ToMicros(max(-outcome.Events[0].At, 0))
+	}
+	var failure string
+	switch err := errors.Join(err, r.writer.Append(outcome.Events...)); {
+	case err == nil:
+	case ctx.Err() != nil:
+		failure = interruptedBy(ctx)
+	default:
+		failure = err.Error()
+	}
+	if opt.OnEvent != nil {
+		for _, e := range outcome.Events {
+			opt.OnEvent(e)
+		}
+	}
+	r.finish(outcome.Events, failure)
+	return &r.result, nil
+}
