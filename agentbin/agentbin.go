@@ -69,8 +69,8 @@ func Command(cfg Config, task Task) (argv, env []string) {
 		argv[len(argv)-1] = string(TaskI)
 		argv = append(argv, "boot")
 	}
-	// A task needs one processor for its loop and one for the disk, however many the host has.
-	return argv, []string{configVar + "=" + cfg.encode(), "GOMAXPROCS=2"}
+	// With a second processor, the runtime would wake a second thread each time that the task wakes.
+	return argv, []string{configVar + "=" + cfg.encode(), "GOMAXPROCS=1"}
 }
 
 // taskOf undoes Command's argv.

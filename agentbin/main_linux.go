@@ -6,11 +6,9 @@ import (
 	"os"
 	"strconv"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/chaos/chaos/agentbin/alarm"
 	"github.com/chaos/chaos/agentbin/ams"
 )
 
@@ -19,7 +17,10 @@ func init() {
 	if !ok {
 		return
 	}
-	err, status := run(task), 1
+	// Initialisation is tied to the first thread, and waking that would take a second one.
+	failed := make(chan error)
+	go func() { failed <- run(task) }()
+	err, status := <-failed, 1
 	fmt.Fprintf(os.Stderr, "%s: %v\n", programName, err)
 	if errors.Is(err, errRunning) {
 		status = 0
@@ -65,7 +66,6 @@ func run(task Task) error {
 	p.node.pid(task).Store(int32(os.Getpid()))
 	// Started through /proc/self/exe, the process would be listed as "exe".
 	_ = os.WriteFile("/proc/self/comm", []byte("chaos-task-"+task), 0)
-	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0) // only precision depends on it
 
 	if task == TaskD {
 		p.partner = partner{process: p, task: TaskI, pidfd: -1}
@@ -102,54 +102,3 @@ func inheritedFD(variable string) int {
 	}
 	return fd
 }
-
-// monotonic reads the clock that the harness stamps its own events with.
-func monotonic() time.Duration {
-	var ts unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // fails only for a bad clock or pointer
-	return time.Duration(ts.Nano())
-}
-
-// waiter sleeps until a descriptor is readable or a deadline has come.
-//
-// Go's timers are a millisecond coarse. The timeout of ppoll is finer, but
-// stands still while the process is stopped, so a timerfd holds the deadline.
-type waiter struct {
-	timer    int
-	deadline time.Duration // what the timer is set to
-	polls    []unix.PollFd
-}
-
-func newWaiter() (*waiter, error) {
-	timer, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC)
-	if err != nil {
-		return nil, fmt.Errorf("create a timer: %w", err)
-	}
-	return &waiter{timer: timer}, nil
-}
-
-// wait ignores negative descriptors.
-func (w *waiter) wait(deadline time.Duration, fds ...int) error {
-	if deadline != w.deadline {
-		var spec unix.ItimerSpec
-		if deadline != alarm.Never {
-			spec.Value = unix.NsecToTimespec(int64(deadline))
-		}
-		if err := unix.TimerfdSettime(w.timer, unix.TFD_TIMER_ABSTIME, &spec, nil); err != nil {
-			return fmt.Errorf("set the timer: %w", err)
-		}
-		w.deadline = deadline
-	}
-	w.polls = w.polls[:0]
-	for _, fd := range fds {
-		w.polls = append(w.polls, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
-	}
-	w.polls = append(w.polls, unix.PollFd{Fd: int32(w.timer), Events: unix.POLLIN})
-	if _, err := unix.Ppoll(w.polls, nil, nil); err != nil && !errors.Is(err, unix.EINTR) {
-		return fmt.Errorf("wait: %w", err)
-	}
-	return nil
-}
-
-// readable reports on the i-th descriptor of the last wait.
-func (w *waiter) readable(i int) bool { return w.polls[i].Revents != 0 }

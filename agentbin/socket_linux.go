@@ -15,7 +15,7 @@ type socket struct {
 	cfg     Config
 	report  *reporter
 	fd      int
-	peers   []unix.Sockaddr
+	peers   []rawAddr
 	buffer  [ams.MaxDatagram + 1]byte // one more, to notice a datagram that is too long
 	message ams.Message
 	// Each sort of trouble is logged once, as it tends to repeat with every heartbeat.
@@ -27,16 +27,6 @@ func sockaddr(a netip.AddrPort) unix.Sockaddr {
 		return &unix.SockaddrInet4{Addr: a.Addr().As4(), Port: int(a.Port())}
 	}
 	return &unix.SockaddrInet6{Addr: a.Addr().As16(), Port: int(a.Port())}
-}
-
-func addrOf(sa unix.Sockaddr) netip.Addr {
-	switch sa := sa.(type) {
-	case *unix.SockaddrInet4:
-		return netip.AddrFrom4(sa.Addr)
-	case *unix.SockaddrInet6:
-		return netip.AddrFrom16(sa.Addr)
-	}
-	return netip.Addr{}
 }
 
 // listen opens a port on the node's address; zero means any.
@@ -61,7 +51,7 @@ func listen(cfg Config, port uint16, report *reporter) (s *socket, err error) {
 		}
 	}
 	for _, peer := range cfg.Peers {
-		s.peers = append(s.peers, sockaddr(peer))
+		s.peers = append(s.peers, newRawAddr(peer))
 	}
 	return s, nil
 }
@@ -80,7 +70,7 @@ func (s *socket) send(send *ams.Send) {
 
 // sendTo treats a failure as a loss, which the protocol is made for.
 func (s *socket) sendTo(node int, datagram []byte) {
-	if err := unix.Sendto(s.fd, datagram, 0, s.peers[node]); err != nil && !s.warnedSend {
+	if err := sendRaw(s.fd, datagram, &s.peers[node]); err != nil && !s.warnedSend {
 		s.warnedSend = true
 		s.report.logf("cannot send to node %d: %v", node, err)
 	}
@@ -90,14 +80,14 @@ func (s *socket) sendTo(node int, datagram []byte) {
 // can have queued, so that a flood cannot hold up the heartbeats.
 func (s *socket) mailbox(yield func(*ams.Message) bool) {
 	for range 1024 + 16*len(s.peers) {
-		n, from, err := unix.Recvfrom(s.fd, s.buffer[:], 0)
+		n, from, err := receiveRaw(s.fd, s.buffer[:])
 		if err != nil {
 			return
 		}
-		if err := s.decode(s.buffer[:n], addrOf(from)); err != nil {
+		if err := s.decode(s.buffer[:n], from); err != nil {
 			if !s.warnedReceive {
 				s.warnedReceive = true
-				s.report.logf("ignoring a datagram from %s: %v", addrOf(from), err)
+				s.report.logf("ignoring a datagram from %s: %v", from, err)
 			}
 		} else if !yield(&s.message) {
 			return
