@@ -46,3 +46,12 @@ func (*Client) Exec(context.Context, int, []string, [3]*os.File) (int, error) {
 }
 
 func (*Client) call(context.Context, request) (reply, error) { return reply{}, errNeedsLinux }
+
+// Burners are busy workers that belong to no cluster.
+type Burners struct{}
+
+// Burn fails: it needs Linux.
+func Burn(int) (*Burners, error) { return nil, errNeedsLinux }
+
+// Stop ends the workers.
+func (*Burners) Stop() time.Duration { return 0 }

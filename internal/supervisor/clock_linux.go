@@ -13,9 +13,16 @@ import (
 )
 
 const (
-	// pulse is the longest that the clock sleeps. Each waking measures how late
-	// the host lets the harness run.
-	pulse = 5 * time.Millisecond
+	// pulse is how often the supervisor measures how late the host lets it run.
+	pulse = 10 * time.Millisecond
+	// The clock sleeps half of the way to an act, so as to see in good time what
+	// is to be prepared, and the whole way from lastStretch on.
+	lastStretch = 100 * time.Millisecond
+	// leastToPrepare is the least time before an act that the clock spends on preparing another.
+	leastToPrepare = 5 * time.Millisecond
+	// lead is how long before an act the clock wakes, to spin for the rest. It
+	// covers the time that an idle processor takes to wake.
+	lead = 300 * time.Microsecond
 	// notableStall is the lateness from which a waking is recorded as an event.
 	notableStall = 10 * time.Millisecond
 )
@@ -25,6 +32,8 @@ const (
 func (c *cluster) keepTime() {
 	runtime.LockOSThread()
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0) // Without it, waking is 50µs later.
+	askForShortTurns()
+	go c.watchHost()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for c.end == inject.Never {
@@ -40,10 +49,13 @@ func (c *cluster) keepTime() {
 			c.noteStall(now)
 		case end <= now:
 			c.finish("")
-		case next-now > pulse && c.engine.Prepare():
+		case next-now > leastToPrepare && c.engine.Prepare():
 			c.noteStall(next)
+		case next-now <= lead:
+			for c.now() < next { // The lock is held, so that the act need not wait for it.
+			}
 		default:
-			c.sleepUntil(min(next, end, now+pulse))
+			c.sleepUntil(min(next-lead, end, now+max((next-now)/2, lastStretch)))
 		}
 	}
 }
@@ -55,13 +67,40 @@ func (c *cluster) sleepUntil(due time.Duration) {
 	c.noteStall(due)
 }
 
-// noteStall records how long after it was due the clock is free to go on.
+// askForShortTurns has Linux 6.12 and later run this thread as soon as it wakes,
+// for less time at once. It gets no larger share, so it takes no privilege.
+func askForShortTurns() {
+	attr, err := unix.SchedGetAttr(0, 0)
+	if err == nil && attr.Policy == unix.SCHED_NORMAL {
+		attr.Runtime, attr.Flags = uint64(2*lead), unix.SCHED_FLAG_RESET_ON_FORK
+		_ = unix.SchedSetAttr(0, attr, 0) // Only precision depends on it.
+	}
+}
+
+// watchHost notices stalls between the acts too.
+func (c *cluster) watchHost() {
+	timer, err := newTimer()
+	for over := false; err == nil && !over; {
+		due := c.now() + pulse
+		err = timer.sleepUntil(c.t0 + due)
+		c.locked(func() {
+			c.noteStall(due)
+			over = c.end != inject.Never
+		})
+	}
+	if err != nil {
+		c.locked(func() { c.finish("cannot keep time: " + withFix(err).Error()) })
+	}
+}
+
+// noteStall records how long after it was due the harness is free to go on.
 func (c *cluster) noteStall(due time.Duration) {
 	now := c.now()
 	c.worstStall = max(c.worstStall, now-due)
-	if now-due >= notableStall {
+	// Two threads may notice one stall.
+	if length := now - max(due, c.stalledUntil); length >= notableStall {
 		stall := results.NewEvent(now, results.Stall)
-		stall.Length = now - due
+		stall.Length, c.stalledUntil = length, now
 		c.send(stall)
 	}
 }

@@ -49,6 +49,8 @@ type cluster struct {
 	end        time.Duration
 	warnings   []string
 	worstStall time.Duration
+	// stalledUntil is the end of the last stall on record.
+	stalledUntil time.Duration
 }
 
 func newCluster(cfg Config) *cluster {

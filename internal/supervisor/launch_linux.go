@@ -10,7 +10,6 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -116,13 +115,6 @@ func (c *Client) Close() {
 	<-c.gone
 	c.control.Close()
 	c.stream.Close()
-}
-
-// Monotonic reads the clock of Started.T0, in whole microseconds.
-func Monotonic() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // This clock always exists.
-	return time.Duration(now.Nano()).Truncate(time.Microsecond)
 }
 
 // Kernel names the running kernel.

@@ -110,6 +110,9 @@ func (w *worker) start() {
 
 // runLoad is a worker's main function.
 func runLoad() error {
+	if len(os.Args) == 2 && os.Args[1] == spinArgument {
+		spin()
+	}
 	if len(os.Args) != 6 {
 		return fmt.Errorf("%s is started by chaos, not by hand", loadName)
 	}

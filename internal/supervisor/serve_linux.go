@@ -74,6 +74,7 @@ func (c *cluster) do(k *call) (err error) {
 		c.drain()
 	case opEndAt:
 		c.locked(func() { c.cfg.Duration = k.Lasts })
+		c.alarm.ring()
 	case opInject, opHeal:
 		c.drain() // Roles are resolved from all that has been said.
 		return c.act(k)

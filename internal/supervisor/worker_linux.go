@@ -39,15 +39,21 @@ func (m *meter) chargeCPU(last time.Duration) time.Duration {
 	return used
 }
 
+// spinArgument asks for a worker that does nothing but spin.
+const spinArgument = "spin"
+
+// spin stays out of the kernel, so that it yields only when it is made to.
+func spin() {
+	for turns := new(atomic.Uint64); ; {
+		turns.Add(1)
+	}
+}
+
 // burn keeps a number of threads busy until it is killed.
 func burn(m *meter, workers int) error {
 	runtime.GOMAXPROCS(workers + 1)
 	for range workers {
-		go func() {
-			for {
-				Monotonic()
-			}
-		}()
+		go spin()
 	}
 	for used := time.Duration(0); ; time.Sleep(20 * time.Millisecond) {
 		used = m.chargeCPU(used)
@@ -60,7 +66,11 @@ const (
 	// frameSize adds the Ethernet, IP and UDP headers.
 	frameSize = payloadSize + 14 + 20 + 8
 	// longestCatchUp bounds the burst after the worker was held up.
-	longestCatchUp = 50 * time.Millisecond
+	longestCatchUp = 100 * time.Millisecond
+	// Waking costs more than sending, so frames leave in bursts of up to
+	// burstFrames, at most longestNap apart.
+	burstFrames = 16
+	longestNap  = 25 * time.Millisecond
 )
 
 // flood sends datagrams to the other nodes in turn, at a steady rate, until it is killed.
@@ -69,10 +79,13 @@ func flood(m *meter, bitRate uint64, node, nodes int) error {
 	if err != nil {
 		return os.NewSyscallError("socket", err)
 	}
+	timer, err := newTimer()
+	runtime.GOMAXPROCS(1)
 	payload := make([]byte, payloadSize)
 	gap := max(time.Duration(frameSize*8*uint64(time.Second)/bitRate), 1)
+	nap := min(burstFrames*gap, longestNap)
 	due, used := Monotonic(), time.Duration(0)
-	for turn := 0; ; time.Sleep(due - Monotonic()) {
+	for turn := 0; err == nil; err = timer.sleepUntil(max(due, Monotonic()+nap)) {
 		now := Monotonic()
 		for due = max(due, now-longestCatchUp); due <= now; due += gap {
 			peer := (node + 1 + turn%(nodes-1)) % nodes
@@ -84,4 +97,5 @@ func flood(m *meter, bitRate uint64, node, nodes int) error {
 		}
 		used = m.chargeCPU(used)
 	}
+	return err
 }
