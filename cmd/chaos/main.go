@@ -29,6 +29,11 @@ type exitCode int
 
 func (c exitCode) Error() string { return fmt.Sprintf("exit code %d", int(c)) }
 
+// normalEnd ends a command that a signal does not interrupt but is meant to end.
+type normalEnd struct{ outcome error }
+
+func (n normalEnd) Error() string { return fmt.Sprint(n.outcome) }
+
 // verdictCode returns the error that gives the exit code for some runs.
 func verdictCode(runs ...*results.Result) error {
 	code := exitPass
@@ -69,6 +74,10 @@ func execute(args []string) int {
 	cmd, err := root.ExecuteContextC(ctx)
 	out.status("")
 
+	end, signalIsNormal := errors.AsType[normalEnd](err)
+	if signalIsNormal {
+		err = end.outcome
+	}
 	var code exitCode
 	switch {
 	case err == nil, errors.As(err, &code):
@@ -88,7 +97,7 @@ func execute(args []string) int {
 			code = exitCannot
 		}
 	}
-	if stopped, ok := errors.AsType[interruption](context.Cause(ctx)); ok {
+	if stopped, ok := errors.AsType[interruption](context.Cause(ctx)); ok && !signalIsNormal {
 		return 128 + int(stopped.signal)
 	}
 	return int(code)
@@ -134,6 +143,10 @@ Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
 		newFmt(out),
 		newReplay(out),
 		newReport(out),
+		newUp(out),
+		newInject(out),
+		newHeal(out),
+		newExec(out),
 		newDoctor(out),
 	)
 	return root

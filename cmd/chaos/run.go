@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chaos/chaos/internal/monitor"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/results"
 )
@@ -16,6 +17,7 @@ type runCommand struct {
 	batch run.Batch
 	seed  uint64
 	json  bool
+	web   string
 }
 
 func newRun(out *console) *cobra.Command {
@@ -51,8 +53,10 @@ All of them are read before any starts. A lone run shows its timeline as it happ
 	addCountFlag(cmd, &r.batch.Jobs, "jobs", 1, 1000, "run N experiments at once")
 	flags.BoolVar(&r.json, "json", false, "print each run's result.json as one line, and nothing else")
 	flags.BoolVar(&r.batch.Options.Simulate, "sim", false, "simulate the built-in agent in virtual time; needs neither Linux nor privileges")
+	flags.StringVar(&r.web, "web", "", "show the runs live at `ADDR`, a PORT on loopback or HOST:PORT; port 0 is any free one")
 	addNetworkFlag(cmd, &r.batch.Options.Network)
 	cmd.MarkFlagsMutuallyExclusive("sim", "network")
+	cmd.MarkFlagsMutuallyExclusive("sim", "web")
 	return cmd
 }
 
@@ -62,6 +66,15 @@ func (r *runCommand) run(ctx context.Context) error {
 		for _, warning := range x.Warnings() {
 			out.warn(x.File, warning)
 		}
+	}
+	if r.web != "" {
+		m, err := out.listen(r.web, monitor.ReadOnly)
+		if err != nil {
+			return err
+		}
+		defer m.Close()
+		r.batch.Options.Watch = m.Watch
+		out.notef("monitor: %s", m.URL())
 	}
 	lone := total == 1 && !r.json
 	if lone {

@@ -81,8 +81,9 @@ func mouseHoversAndZooms(t *testing.T, page *webtest.Page) {
 
 func keysFilterAndSelect(t *testing.T, page *webtest.Page) {
 	page.Go(newStory(t, 4, 1).write(t))
+	page.Shows("#detail", "2.15s n3 logs election of 1")
 	page.Type("#chart", "++"+kb.ArrowRight)
-	page.Shows("#range", "2.117s to 3.392s")
+	page.Shows("#range", "1.855s to 3.130s")
 	page.Type("#chart", "0")
 	page.Shows("#range", "-0.051s to 5.050s")
 	page.Shows("#events-title", "20 of 22 events")

@@ -22,10 +22,11 @@ const stopPatience = 10 * time.Second
 
 // Cluster is a running cluster of real processes. It is safe for concurrent use.
 type Cluster struct {
-	client *supervisor.Client
-	ready  chan struct{}
-	done   chan struct{}
-	t0     time.Duration
+	client  *supervisor.Client
+	ready   chan struct{}
+	done    chan struct{}
+	t0      time.Duration
+	watcher func(results.Event)
 	// acting keeps faults on record in the order in which they were numbered.
 	acting  sync.Mutex
 	history history
@@ -98,6 +99,9 @@ func launch(x *faultrc.Experiment, opt Options, duration time.Duration) (*Cluste
 		c.finish(err.Error())
 		return c, nil
 	}
+	if opt.Watch != nil {
+		c.watcher = opt.Watch(c)
+	}
 	go func() {
 		failure := c.follow(born)
 		c.client.Close()
@@ -144,6 +148,9 @@ func (c *Cluster) take(u supervisor.Update, born time.Duration) {
 	for _, e := range u.Events {
 		c.roles.Observe(e)
 		c.countOff(e)
+		if c.watcher != nil {
+			c.watcher(e)
+		}
 	}
 	c.events = append(c.events, u.Events...)
 	if f := u.Finished; f != nil {
@@ -232,6 +239,9 @@ func (c *Cluster) Done() <-chan struct{} { return c.done }
 
 // Dir returns the run directory.
 func (c *Cluster) Dir() string { return c.record.result.Dir }
+
+// Name returns the name of the run.
+func (c *Cluster) Name() string { return c.record.result.Name }
 
 // Now returns the time since T0.
 func (c *Cluster) Now() time.Duration { return supervisor.Monotonic() - c.t0 }

@@ -42,6 +42,9 @@ type Options struct {
 	OnStart func(results.Result)
 	// OnEvent is called for each event, in order of arrival, from one goroutine.
 	OnEvent func(results.Event)
+	// Watch is called with a cluster of real processes as it is launched. The function
+	// that it may return gets each event before the cluster's callers can, and must not block.
+	Watch func(*Cluster) func(results.Event)
 }
 
 // InputError marks an error as the user's to mend: bad input, not a bad machine.

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/results"
 )
 
@@ -30,6 +31,14 @@ func believed(kind results.Kind) (State, bool) {
 		return Killed, true
 	}
 	return OK, false
+}
+
+// Deduces reports whether a system ever says what it believes of a node.
+func Deduces(x *faultrc.Experiment) bool {
+	return slices.ContainsFunc(x.Kinds(), func(kind string) bool {
+		_, ok := believed(results.Kind(kind))
+		return ok
+	})
 }
 
 // Watchers returns, in order, the nodes that hold the cluster's belief about a node.

@@ -3,6 +3,7 @@
 package view
 
 import (
+	"slices"
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
@@ -38,7 +39,7 @@ type Node struct {
 	// Follows is whom the node takes as coordinator, or results.None.
 	Follows int   `json:"follows"`
 	Truth   State `json:"truth"`
-	// Belief is the latest word on the node that a watcher still stands by.
+	// Belief is the latest deduction that a watcher still stands by, or else any suspicion.
 	Belief State `json:"belief"`
 	// Wrong marks a deduction that was not true of the node when it was made.
 	Wrong bool `json:"wrong"`
@@ -102,8 +103,10 @@ func (c *Cluster) Observe(e results.Event) []int {
 func (c *Cluster) Node(k int) Node {
 	n := &c.nodes[k]
 	now := Node{Role: c.role(k), Follows: n.follows, Truth: n.truth, Belief: OK}
-	if last := len(n.words) - 1; last >= 0 {
-		now.Belief, now.Wrong = n.words[last].state, n.words[last].wrong
+	for _, w := range slices.Backward(n.words) {
+		if now.Belief, now.Wrong = w.state, w.wrong; w.state != Suspected {
+			break
+		}
 	}
 	return now
 }

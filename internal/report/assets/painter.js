@@ -74,12 +74,12 @@ class Painter {
     this.c.setLineDash([]);
   }
 
-  // text draws as much as fits the room, down to its first character.
+  // text draws as much as fits the room, down to the sign that it may begin with.
   text(text, x, y, colour, room, font = "11px") {
     if (room < 8) return;
     const c = Object.assign(this.c, { font: `${font} ${this.colour("sans")}`, fillStyle: this.colour(colour) });
     const width = c.measureText(text).width, kept = Math.floor((text.length * room) / width) - 2;
-    c.fillText(width <= room ? text : kept < 5 ? text[0] : text.slice(0, kept) + "…", x, y + 0.5);
+    c.fillText(width <= room ? text : kept < 5 && text[1] === " " ? text[0] : kept < 3 ? "" : text.slice(0, kept) + "…", x, y + 0.5);
   }
 
   grid(top, bottom, labelled) {
@@ -88,7 +88,7 @@ class Painter {
     for (let i = Math.ceil(chart.from / step); i * step <= chart.to; i++) {
       const x = Math.round(chart.x(i * step));
       this.box(x, top, 1, bottom - top, "line", 0.6);
-      if (labelled) this.text(i ? ((i * step) / 1e6).toFixed(digits) + "s" : "T0", x - 3, 10, "dim", 80);
+      if (labelled && x < this.width - 36) this.text(i ? ((i * step) / 1e6).toFixed(digits) + "s" : "T0", x - 3, 10, "dim", 80);
     }
   }
 
@@ -109,11 +109,11 @@ class Painter {
     this.each(items, top, height, (check) => check.status, (check, x, w) => {
       const tone = CHECK_TONE[check.status] ?? "dim", failed = check.status === "fail";
       if (check.status === "skip") this.outline(x, y - 2, w, 5, tone, 1, [2, 3]);
-      else this.box(x, y - (failed ? 2 : 0), w, failed ? 5 : 1, tone);
+      else this.box(x, y - (failed ? 2 : 0), w, failed ? 5 : 1, tone, failed || check.event ? 1 : 0.45);
       for (const edge of [x, x + w - 1]) this.box(edge, y - 4, 1, 9, tone);
       const at = this.chart.x(check.event?.t ?? check.to);
       if (failed) this.box(x + w, y, at - x - w, 1, tone, 0.5);
-      if (failed || check.event) this.text(failed ? "✕" : "●", at - (failed ? 5 : 4), y, failed ? "ink" : tone, 20, failed ? "700 12px" : "9px");
+      if (failed || (check.event && w > 5)) this.text(failed ? "✕" : "●", at - (failed ? 5 : 4), y, failed ? "ink" : tone, 20, failed ? "700 12px" : "9px");
       return { check, text: () => `${check.status.toUpperCase()} ${check.text}\n${checkStory(check)}` };
     });
   }
@@ -153,23 +153,37 @@ class Painter {
     this.text(label, x + 3, y + h / 2, wrong ? "on-solid" : tone, w - 4, h > 8 ? "600 10px" : "600 8px");
   }
 
-  // marks draws one event for each crowd: those that lie within a mark's width of its first.
+  // marks draws events in crowds: those that lie within a mark's width of the first.
   marks({ items, height }, top) {
-    const { chart } = this, y = top + (height === 30 ? 7 : 10), reach = chart.time(11) - chart.time(0);
-    const rank = (e) => (e === chart.event ? 99 : MARK_RANK.get(e.kind) ?? 0);
+    const { chart } = this, y = top + (height === 30 ? 7 : 10), reach = chart.time(12) - chart.time(0), crowds = [];
     for (let i = firstAt(items, (e) => e.t >= chart.from), next; i < items.length && items[i].t <= chart.to; i = next) {
-      let event = items[i];
-      for (next = i + 1; next < items.length && items[next].t - items[i].t < reach; next++) {
-        if (rank(items[next]) > rank(event)) event = items[next];
-      }
-      const x = chart.x(event.t), first = i, more = next - i - 1, room = (items[next] ? chart.x(items[next].t) : this.width) - x - 16;
-      drawGlyph(this.c, this.colour, event.kind, x, y);
-      const label = (event.subject >= 0 && (event.subject !== event.node || event.kind === "election") ? event.subject : "") + (more ? ` +${more}` : "");
-      if (room > label.length * 6) this.text(label.trim(), x + 8, y, "dim", 99, "10px");
-      if (event === chart.event) this.outline(x - 8, y - 8, 16, 16, "ink", 1.5);
-      const text = () => items.slice(first, first + Math.min(more + 1, 6)).map(eventLine).join("\n") + (more > 5 ? `\nand ${more - 5} more` : "");
-      this.targets.push({ x: x - 7, y: y - 7, w: 14, h: 14, event, text });
+      next = Math.max(i + 1, firstAt(items, (e) => e.t >= items[i].t + reach));
+      crowds.push(items.slice(i, next));
     }
+    const dense = crowds.length > Math.max(chart.plotWidth / 22, 20);
+    crowds.forEach((crowd, i) => this.crowd(crowd, y, crowds[i + 1] ? chart.x(crowds[i + 1][0].t) : this.width, dense));
+  }
+
+  // crowd draws a mark for each of its kinds, side by side, as far as there is
+  // room. In a dense lane a tick stands for it, as shapes would bury the states.
+  crowd(events, y, limit, dense) {
+    const { chart } = this, rank = (e) => (e === chart.event ? 99 : MARK_RANK.get(e.kind) ?? 0), best = new Map();
+    for (const e of events) if (!best.has(e.kind) || e === chart.event) best.set(e.kind, e);
+    let x = chart.x(events[0].t);
+    const room = limit - x, fits = dense ? 1 : clamp(Math.floor(room / 14), 1, 3);
+    const shown = [...best.values()].sort((a, b) => rank(b) - rank(a)).slice(0, fits).sort((a, b) => a.n - b.n);
+    const labels = shown.map((e) => (e.subject >= 0 && (e.subject !== e.node || e.kind === "election") ? String(e.subject) : ""));
+    if (events.length > shown.length) labels.push(`${labels.pop()} +${events.length - shown.length}`.trim());
+    const labelled = !dense && room > shown.length * 17 + labels.join("").length * 6.5;
+    const text = () => events.slice(0, 6).map(eventLine).join("\n") + (events.length > 6 ? `\nand ${events.length - 6} more` : "");
+    shown.forEach((event, i) => {
+      if (dense && event !== chart.event) this.box(x - 1, y - 3, 2, 7, glyphOf(event.kind).colour, 0.55);
+      else drawGlyph(this.c, this.colour, event.kind, x, y);
+      if (event === chart.event) this.outline(x - 8, y - 8, 16, 16, "ink", 1.5);
+      if (labelled) this.text(labels[i], x + 9, y, "dim", 99, "10px");
+      this.targets.push({ x: x - 7, y: y - 7, w: 14, h: 14, event, text });
+      x += labelled ? 17 + labels[i].length * 6.5 : 14;
+    });
   }
 
   // operations tells outcomes by shape too: low for ok, tall for failed, hollow for unknown.

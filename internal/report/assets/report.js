@@ -22,6 +22,8 @@ class Report {
       $("chart").focus({ preventScroll: true });
     });
     this.filter();
+    const failure = run.checks.find((c) => c.status === "fail"), first = failure?.event ?? failure?.fault ?? run.faults[0]?.event;
+    if (first) this.selectEvent(first);
   }
 
   addKinds() {
@@ -58,7 +60,7 @@ class Report {
   }
 
   selectEvent(event) {
-    if (!this.list.events.includes(event) || (event.node >= 0 && !this.wantedNodes()(event.node) && this.chart.check?.event === event)) {
+    if (!this.list.events.includes(event)) {
       this.hiddenKinds.delete(event.kind);
       $("nodes").value = "";
       this.filter();

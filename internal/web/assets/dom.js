@@ -3,7 +3,7 @@
 const $ = (id) => document.getElementById(id);
 const clamp = (x, low, high) => Math.max(low, Math.min(high, x));
 const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
-const seconds = (us) => (us / 1e6).toFixed(3) + "s";
+const seconds = (us) => (Math.round(us / 1e3) / 1e3 + 0).toFixed(3) + "s";
 
 function span(us) {
   if (Math.abs(us) >= 1e6) return +(us / 1e6).toFixed(3) + "s";

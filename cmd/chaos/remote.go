@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/internal/monitor"
+	"github.com/chaos/chaos/internal/run"
+)
+
+// onCluster makes a command act on a cluster that 'chaos up' keeps running.
+func onCluster(cmd *cobra.Command, act func(context.Context, monitor.Remote, []string) error) *cobra.Command {
+	wanted := cmd.Flags().String("cluster", "", "the cluster's `ID`, name or run directory (default: the only one that is up)")
+	cmd.ValidArgsFunction = cobra.NoFileCompletions
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		cluster, err := monitor.Find(cmd.Context(), *wanted)
+		if err != nil {
+			return err
+		}
+		return act(cmd.Context(), cluster, args)
+	}
+	return cmd
+}
+
+func newInject(out *console) *cobra.Command {
+	return onCluster(&cobra.Command{
+		Use:   "inject FAULT",
+		Short: "Inject a fault into a cluster that is up",
+		Long:  "Inject a fault now, and print its number. FAULT is an INJECT statement without AFTER or EVERY.",
+		Example: `  chaos inject crash on node coordinator for 3s
+  chaos inject 'PARTITION 0,1 | 2,3'`,
+		Args: cobra.MinimumNArgs(1),
+	}, func(ctx context.Context, cluster monitor.Remote, args []string) error {
+		faults, err := cluster.Inject(ctx, strings.Join(args, " "))
+		for _, f := range faults {
+			out.printf("injected fault %d at %v: %s", f.Fault, f.At, f.Text)
+		}
+		return err
+	})
+}
+
+func newHeal(out *console) *cobra.Command {
+	return onCluster(&cobra.Command{
+		Use:     "heal [NUMBER]",
+		Short:   "Heal one fault, or all, in a cluster that is up",
+		Long:    "Heal the fault with the number that 'chaos inject' printed, or else every fault in force.",
+		Example: "  chaos heal\n  chaos heal 2",
+		Args:    cobra.MaximumNArgs(1),
+	}, func(ctx context.Context, cluster monitor.Remote, args []string) (err error) {
+		fault := monitor.AllFaults
+		if len(args) > 0 {
+			if fault, err = strconv.Atoi(args[0]); err != nil || fault < 0 {
+				return run.Inputf("%q is not a fault's number; without one, every fault is healed", args[0])
+			}
+		}
+		healed, err := cluster.Heal(ctx, fault)
+		for _, f := range healed {
+			out.printf("healed fault %d: %s", f.Fault, f.Text)
+		}
+		if len(healed) == 0 && err == nil {
+			out.printf("no fault is in force")
+		}
+		return err
+	})
+}
+
+func newExec(out *console) *cobra.Command {
+	return onCluster(&cobra.Command{
+		Use:   "exec NODE -- COMMAND [ARG ...]",
+		Short: "Run a command inside a node of a cluster that is up",
+		Long: `Run a command on a node's network and in its directory, with this command's input and output.
+NODE is a number or 'coordinator'. The exit code is the command's.`,
+		Example: `  chaos exec 0 -- ping -c 3 n1
+  chaos exec coordinator -- sh -c 'ss -uan | head'`,
+		Args: cobra.MinimumNArgs(2),
+	}, func(ctx context.Context, cluster monitor.Remote, args []string) error {
+		code, err := cluster.Exec(ctx, args[0], args[1:], [3]*os.File{os.Stdin, out.stdout, out.stderr})
+		if err != nil {
+			return err
+		}
+		return exitCode(code)
+	})
+}

@@ -1,0 +1,117 @@
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/monitor"
+	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/results"
+)
+
+type upCommand struct {
+	out     *console
+	opt     run.Options
+	address string
+	nodes   int
+}
+
+func newUp(out *console) *cobra.Command {
+	u := &upCommand{out: out}
+	cmd := &cobra.Command{
+		Use:   "up [FILE]",
+		Short: "Keep a cluster running behind the live monitor",
+		Long: `Start a cluster and keep it up until Ctrl-C, whatever its DURATION. FILE (default ./.faultrc, if there
+is one) gives the system, the settings and any faults to begin with. Inject more in the browser, or with
+'chaos inject'. Ctrl-C is the normal end: the run is judged, and 'chaos replay' repeats what was done by hand.`,
+		Example: `  chaos up
+  chaos up --nodes 50
+  chaos up etcd.faultrc --web 8080`,
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: completeExperiments,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			x, err := u.load(args)
+			if err != nil {
+				return err
+			}
+			if cmd.Flags().Changed("nodes") {
+				x.Nodes = u.nodes
+			}
+			x.Duration = 0
+			return u.run(cmd.Context(), x)
+		},
+	}
+	cmd.Flags().StringVar(&u.address, "web", monitor.DefaultAddress, "serve the monitor at `ADDR`, a PORT on loopback or HOST:PORT; port 0 is any free one")
+	cmd.Flags().StringVar(&u.opt.Dir, "out", "", "the run directory `DIR` (default chaos-runs/<name>-<time>)")
+	addCountFlag(cmd, &u.nodes, "nodes", faultrc.New().Nodes, 1000, "start N nodes, in place of the file's NODES")
+	addNetworkFlag(cmd, &u.opt.Network)
+	return cmd
+}
+
+func (u *upCommand) load(args []string) (*faultrc.Experiment, error) {
+	file := run.Extension
+	if len(args) > 0 {
+		file = args[0]
+	} else if _, err := os.Stat(file); err != nil {
+		u.opt.Name = "cluster"
+		return faultrc.New(), nil
+	}
+	x, err := faultrc.Load(file)
+	if err == nil {
+		err = run.Checkable(x)
+	}
+	if err != nil {
+		return nil, run.Inputf("%w", err)
+	}
+	return x, nil
+}
+
+func (u *upCommand) run(ctx context.Context, x *faultrc.Experiment) error {
+	out := u.out
+	m, err := out.listen(u.address, monitor.CanInject)
+	if err != nil {
+		return err
+	}
+	defer m.Close()
+	id, socket, err := m.Offer()
+	if err == nil {
+		defer socket.Close()
+	} else {
+		out.notef("chaos: warning: inject, heal and exec will not find this cluster: %v", err)
+	}
+	for _, warning := range x.Warnings() {
+		out.warn(x.File, warning)
+	}
+	out.follow(&u.opt)
+	u.opt.Watch = func(c *run.Cluster) func(results.Event) {
+		defer out.printf("monitor: %s", m.URL()) // Only now is there something to show.
+		return m.Watch(c)
+	}
+	cluster, err := run.Start(ctx, x, u.opt)
+	if err != nil {
+		return err
+	}
+	out.printf("cluster %s is up: inject, heal and exec reach it from another terminal; Ctrl-C ends it", id)
+	select {
+	case <-ctx.Done():
+	case <-cluster.Done():
+	}
+	res := cluster.Stop()
+	out.printResult(res)
+	if res.Verdict != results.VerdictFail {
+		out.printf("replay it with: %s", run.ReplayCommand(res.Dir))
+	}
+	return normalEnd{verdictCode(res)}
+}
+
+// listen starts a monitor.
+func (c *console) listen(address string, access monitor.Access) (*monitor.Monitor, error) {
+	m, err := monitor.Listen(address, access)
+	if err == nil && m.Exposed() {
+		c.notef("chaos: warning: other machines can reach the monitor, and its token travels unencrypted; an SSH tunnel to loopback is safer")
+	}
+	return m, err
+}
