@@ -51,15 +51,18 @@ func readLogs(run *results.Run) map[string][]web.Excerpt {
 }
 
 func (p *logPicker) pick(e results.Event) {
-	if e.Node == results.None || e.Program == "" || e.LogOffset < 0 || p.spent >= logBudget {
+	if e.Node == results.None || e.Program == "" || e.LogOffset < 0 {
 		return
 	}
 	name := logName{e.Node, e.Program}
 	size := p.size(name)
+	if size > 0 && p.blocks[name] == nil {
+		p.blocks[name] = map[int64]bool{}
+	}
+	if p.spent >= logBudget {
+		return
+	}
 	for at := max(e.LogOffset-web.LogReach, 0) / logBlock * logBlock; at < min(e.LogOffset+web.LogReach, size); at += logBlock {
-		if p.blocks[name] == nil {
-			p.blocks[name] = map[int64]bool{}
-		}
 		if !p.blocks[name][at] {
 			p.blocks[name][at] = true
 			p.spent += min(logBlock, size-at)
@@ -88,7 +91,7 @@ func (p *logPicker) read(name logName) []web.Excerpt {
 		return nil
 	}
 	defer log.Close()
-	var excerpts []web.Excerpt
+	excerpts := []web.Excerpt{}
 	for blocks := slices.Sorted(maps.Keys(p.blocks[name])); len(blocks) > 0; {
 		from, to := blocks[0], blocks[0]
 		for len(blocks) > 0 && blocks[0] == to {

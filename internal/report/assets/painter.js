@@ -28,7 +28,7 @@ class Painter {
   row(row, y) {
     const { c, left } = this, scrolls = !this.chart.head.includes(row);
     if (scrolls) this.box(0, y + row.height - 1, this.width, 1, "line");
-    this.text(row.title, 8, y + Math.min(row.height / 2, 15) - (row.height > 30 ? 4 : 0), scrolls ? "ink" : "dim", left - 10, "600 11px");
+    this.text(row.title, 8, y + Math.min(row.height / 2, 15) - (row.height > 30 ? 4 : row.paint === "faults" ? 2 : 0), scrolls ? "ink" : "dim", left - 10, "600 11px");
     if (row.height > 30 && left > 100) {
       this.text("really", 62, y + 27, "dim", 54, "10px");
       this.text("believed", 62, y + 41, "dim", 54, "10px");

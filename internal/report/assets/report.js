@@ -70,7 +70,7 @@ class Report {
     this.chart.reveal(event);
     const place = logPlace(this.run.events, event.n - 1), log = place && this.run.logs[`${place.node}/${place.program}`];
     const excerpt = log?.find(({ starts }) => starts[0] <= place.offset && place.offset <= starts.at(-1));
-    const absent = place && `This report holds no lines of nodes/${place.node}/${place.program}.log from around byte ${place.offset}.`;
+    const absent = log ? `This report had no room for the lines around byte ${place.offset} of nodes/${place.node}/${place.program}.log.` : "There is no log of this program.";
     showEvent($("detail"), event, place, excerpt, absent);
   }
 
