@@ -15,8 +15,10 @@ import (
 
 const (
 	// mostEvents bounds the memory and the disk that a chatty system can take.
-	mostEvents   = 2_000_000
-	mostWarnings = 20
+	mostEvents = 2_000_000
+	// mostProgramEvents is lower, as each may carry the text of a line.
+	mostProgramEvents = 200_000
+	mostWarnings      = 20
 )
 
 // cluster is the supervisor's state. One lock guards it, with its nodes,
@@ -115,18 +117,23 @@ func (c *cluster) declareT0(ready bool) {
 	}
 	c.out.add(func(u *Update) { u.Started = started })
 	results.Sort(c.early)
-	for _, e := range c.early {
+	early := c.early
+	c.early = nil
+	for _, e := range early {
 		c.record(e)
 	}
-	c.early = nil
 }
 
 func (c *cluster) now() time.Duration { return max(Monotonic()-c.t0, 0) }
 
 // record takes an event from a node, stamped with the clock's own reading.
 func (c *cluster) record(e results.Event) {
-	if c.sent+len(c.early) >= mostEvents {
-		c.finish(fmt.Sprintf("the system emitted more than %d events; the last was %s from node %d", mostEvents, e.Kind, e.Node))
+	most := mostEvents
+	if c.x.System != nil {
+		most = mostProgramEvents
+	}
+	if c.sent+len(c.early) >= most && c.end == inject.Never {
+		c.finish(fmt.Sprintf("the system emitted more than %d events; the last was %s from node %d", most, e.Kind, e.Node))
 	}
 	if c.t0 == 0 {
 		c.early = append(c.early, e)

@@ -103,7 +103,14 @@ func (p *program) followTree(t *tree, at time.Duration) {
 			l.end(Monotonic(), describe(t.status))
 		}
 	}
-	t.ended = func() { l.end(Monotonic(), describe(t.status)) }
+	t.ended = func() {
+		how := describe(t.status)
+		// Of a daemon's end the harness learns no status.
+		if t.outlived && t.status == 0 {
+			how = "its last process ended"
+		}
+		l.end(Monotonic(), how)
+	}
 	p.begin(l, at)
 }
 
@@ -179,11 +186,38 @@ func (l *life) end(at time.Duration, how string) {
 		if how == "" {
 			how = "task " + l.task + " ended"
 		}
-		e.Failed, e.Detail = true, how+p.log.lastLines()
+		e.Failed, e.Detail = true, how+p.log.lastLines()+l.advice()
 	}
 	c.record(e)
-	if e.Failed && c.t0 == 0 {
+	switch {
+	case !e.Failed:
+	case l.commandMissing(): // With no ready condition, T0 may have passed.
+		c.finish(fmt.Sprintf("cannot start %v: %s", p, e.Detail))
+	case c.t0 == 0:
 		c.finish(fmt.Sprintf("%v ended during start-up: %s", p, e.Detail))
 	}
 	p.node.advance()
+}
+
+// commandMissing reports whether a shell gave up, in the program's first life,
+// on a command that it could not find (127) or execute (126).
+func (l *life) commandMissing() bool {
+	p, status := l.program, l.tree.status.ExitStatus()
+	proven := p.ready && (p.Ready.Log != "" || p.Ready.TCP != 0 || p.Ready.Event != "")
+	return p.starts == 1 && !proven && (status == 126 || status == 127)
+}
+
+// advice names the likely mistake behind an exit that no fault asked for.
+func (l *life) advice() string {
+	switch p := l.program; {
+	case p.tasks:
+		return ""
+	case l.commandMissing():
+		return "\nnote: " + relativePaths
+	case !p.ready:
+		return "\nit never got ready: " + p.readyCondition()
+	case l.tree.status == 0 && !l.tree.outlived:
+		return "\nnote: a program that is meant to end needs oneshot: true"
+	}
+	return ""
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"unicode"
 )
 
@@ -17,9 +18,13 @@ const (
 
 // logFile is a program's output across its restarts.
 type logFile struct {
+	// writing is held across a write to the disk, so those who hold the
+	// cluster's lock never ask for it.
+	writing sync.Mutex
+	file    *os.File
+	size    atomic.Int64
+
 	mu   sync.Mutex
-	file *os.File
-	size int64
 	tail []byte
 }
 
@@ -27,26 +32,24 @@ var errLogFull = fmt.Errorf("its log was cut at %d MiB", largestLog>>20)
 
 // write returns the size before the write. It returns errLogFull once.
 func (l *logFile) write(data []byte) (int64, error) {
+	l.writing.Lock()
+	defer l.writing.Unlock()
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	l.tail = append(l.tail, data[max(len(data)-tailBytes, 0):]...)
 	l.tail = l.tail[:copy(l.tail, l.tail[max(len(l.tail)-tailBytes, 0):])]
-	before := l.size
+	l.mu.Unlock()
+	before := l.size.Load()
 	if before >= largestLog {
 		return before, nil
 	}
 	n, err := l.file.Write(data[:min(int64(len(data)), largestLog-before)])
-	if l.size += int64(n); err == nil && l.size >= largestLog {
+	if l.size.Add(int64(n)) >= largestLog && err == nil {
 		err = errLogFull
 	}
 	return before, err
 }
 
-func (l *logFile) length() int64 {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.size
-}
+func (l *logFile) length() int64 { return l.size.Load() }
 
 // lastLines quotes the end of the output, safe for a terminal.
 func (l *logFile) lastLines() string {

@@ -86,8 +86,12 @@ func mountScratch(runDir string) (string, error) {
 // a configuration file: its own if that will do, and otherwise alias.
 func plainPath(dir *os.File, alias string) (string, error) {
 	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-"
-	if path := dir.Name(); strings.Trim(path, plain) == "" && !strings.HasPrefix(path, sharedMemory) {
+	switch path := dir.Name(); {
+	case strings.HasPrefix(path, sharedMemory): // The new mount hides it.
+	case strings.Trim(path, plain) == "":
 		return path, nil
+	default: // Through a link, unlike a mount, ".." still leads to the folder's parent.
+		return alias, os.Symlink(path, alias)
 	}
 	if err := os.Mkdir(alias, 0o777); err != nil {
 		return "", err

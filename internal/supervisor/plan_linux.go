@@ -126,7 +126,8 @@ func (p *plan) specs(node int) ([]*spec, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s on node %d: %w", template.Name, node, err)
 		}
-		env := []string{eventsVariable}
+		// Python holds back what it prints to a pipe, which would date its events wrongly.
+		env := []string{eventsVariable, "PYTHONUNBUFFERED=1"}
 		for _, name := range slices.Sorted(maps.Keys(program.Env)) {
 			env = append(env, name+"="+program.Env[name])
 		}

@@ -130,11 +130,19 @@ func (p *program) awaitReady() {
 		switch {
 		case !pending():
 		case c.t0 == 0:
-			c.finish(fmt.Sprintf("%v was not ready after %v: %s%s", p, timeout, p.readyCondition(), p.log.lastLines()))
+			c.finish(fmt.Sprintf("%v was not ready after %v: %s%s%s", p, timeout, p.readyCondition(), p.log.lastLines(), p.bufferingNote()))
 		case len(p.lives) > 0: // Faults may be the reason, so the checks decide.
 			c.warn("%v was not ready %v after it restarted: %s", p, timeout, p.readyCondition())
 		}
 	})
+}
+
+// bufferingNote explains the commonest reason for a log that stays empty.
+func (p *program) bufferingNote() string {
+	if p.Ready.Log == "" || p.log.length() > 0 {
+		return ""
+	}
+	return "\nnote: only stdout and stderr are read, and many programs hold back what they print to a pipe; try stdbuf -oL before the command"
 }
 
 // probePort connects from inside the node, where no link fault is in the way.

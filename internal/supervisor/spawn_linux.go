@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -11,6 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 )
+
+const relativePaths = "a relative path starts in the node's directory; {{.SystemDir}} is the system file's folder"
 
 // command is a process to start in a node.
 type command struct {
@@ -91,12 +94,27 @@ func (t *tree) fork(cmd command, fds []int) (err error) {
 	}
 	if t.pid, err = syscall.ForkExec(cmd.path, cmd.argv, attr); err != nil {
 		_ = unix.Close(t.markFD)
-		if !filepath.IsAbs(cmd.path) {
-			return fmt.Errorf("%s: %w (a relative path starts in the node's directory; {{.SystemDir}} is the system file's folder)", cmd.path, err)
-		}
-		return fmt.Errorf("%s: %w", cmd.path, err)
+		return explainExec(attr.Dir, cmd.path, err)
 	}
 	return nil
+}
+
+// explainExec adds the cause where the kernel's error would mislead.
+func explainExec(dir, path string, err error) error {
+	file := path
+	if !filepath.IsAbs(path) {
+		file = filepath.Join(dir, path)
+	}
+	var cause string
+	switch _, absent := os.Stat(file); {
+	case absent != nil && file != path:
+		cause = " (" + relativePaths + ")"
+	case absent == nil && errors.Is(err, unix.ENOENT):
+		cause = " (the file exists, but not the interpreter that it names; a #! line must not end in CRLF)"
+	case errors.Is(err, unix.ENOEXEC):
+		cause = " (a script needs a #! line, and a binary must be built for this machine)"
+	}
+	return fmt.Errorf("%s: %w%s", path, err, cause)
 }
 
 // lastOfEach keeps the last setting of each variable.

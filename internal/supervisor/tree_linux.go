@@ -25,6 +25,10 @@ type tree struct {
 	contained bool
 	// stale says that the node lost power while the tree was being started.
 	stale bool
+	// killed says that no member is meant to be alive.
+	killed bool
+	// outlived says that some member was alive after the first had ended.
+	outlived bool
 
 	streams []*stream
 	// leaderEnded and ended, if set, run under the lock once the tree's output has been read.
@@ -35,17 +39,15 @@ type tree struct {
 
 // signal sends a signal once to each member, but for those spared.
 func (t *tree) signal(sig unix.Signal, spared ...int) error {
-	// A group is signalled at one stroke, even if a member is forking. But once
-	// it may be empty, its number may be another's.
-	grouped := len(spared) == 0 && (t.contained || !t.leaderless)
-	if grouped {
+	t.killed = t.killed || sig == unix.SIGKILL
+	// done holds the numbers that kill has been given: of processes and, negated, of groups.
+	done := map[int]bool{}
+	// Once the first group may be empty, its number may be another's.
+	if len(spared) == 0 && (t.contained || !t.leaderless) {
 		if err := kill(-t.pid, sig); err != nil || t.contained {
 			return err
 		}
-	}
-	done := map[int]bool{}
-	for _, pid := range spared {
-		done[pid] = true
+		done[-t.pid] = true
 	}
 	for again := true; again; {
 		again = false
@@ -54,17 +56,19 @@ func (t *tree) signal(sig unix.Signal, spared ...int) error {
 			return err
 		}
 		for _, pid := range members {
-			if done[pid] {
+			// A signal to a group also reaches a child that is half forked, and in no list yet.
+			target := pid
+			if group, err := unix.Getpgid(pid); err == nil && group > 1 && len(spared) == 0 {
+				target = -group
+			}
+			if done[target] || slices.Contains(spared, pid) {
 				continue
 			}
-			done[pid] = true
-			if group, _ := unix.Getpgid(pid); grouped && group == t.pid {
-				continue
-			}
-			if err := kill(pid, sig); err != nil {
+			done[target] = true
+			if err := kill(target, sig); err != nil {
 				return err
 			}
-			// It may have forked since it was listed.
+			// A child may have left for a group of its own since the listing.
 			again = sig == unix.SIGKILL || sig == unix.SIGSTOP
 		}
 	}
@@ -176,6 +180,12 @@ func (c *cluster) sweep(trees []*tree) []*tree {
 	}
 	return slices.DeleteFunc(trees, func(t *tree) bool {
 		if len(byMark[t.mark]) > 0 || unix.Kill(-t.pid, 0) == nil {
+			c.locked(func() {
+				// A daemon that was just changing hands can have slipped through.
+				if t.outlived = true; t.killed {
+					_ = t.signal(unix.SIGKILL)
+				}
+			})
 			return false
 		}
 		t.drain()
