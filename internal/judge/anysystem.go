@@ -32,7 +32,7 @@ func (h *history) oneCoordinatorAnEpoch() results.Check {
 	a := skipped("no election reported an epoch")
 	first := map[uint64]*results.Event{}
 	for _, e := range h.byKind[results.Election] {
-		if e.Epoch == 0 {
+		if e.Epoch == 0 || e.Subject == results.None {
 			continue
 		}
 		a = answer{status: results.Pass}

@@ -3,14 +3,19 @@ package judge
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/results"
 )
 
 // mostTold bounds each list of events in a failure message.
 const mostTold = 4
+
+// longestQuote is how many bytes of its log line an event keeps.
+const longestQuote = 200
 
 // explain says what happened instead of what a query wanted.
 func (h *history) explain(q query, misses []*results.Event, silent []int) string {
@@ -33,7 +38,7 @@ func (h *history) explain(q query, misses []*results.Event, silent []int) string
 	case len(misses) == 0:
 		parts = append(parts, "no node reported it")
 	default:
-		return strings.Join(parts, "; ")
+		return strings.Join(parts, "; ") + h.unmatchedPatterns(q.kinds[0])
 	}
 	return strings.Join(parts, "; ") + h.instead(q) + h.unmatchedPatterns(q.kinds[0])
 }
@@ -90,6 +95,15 @@ func systemKind(kind results.Kind) bool {
 	return true
 }
 
+// RoleAdvice returns what to add to the error of a run in which a role had no
+// holder: the election patterns that never matched.
+func RoleAdvice(x *faultrc.Experiment, events []results.Event, failure string) string {
+	if !strings.Contains(failure, "no coordinator is known") {
+		return ""
+	}
+	return newHistory(x, events).unmatchedPatterns(results.Election)
+}
+
 // unmatchedPatterns names the patterns of a kind that gave no event in the
 // whole run, since the pattern is then the likelier culprit.
 func (h *history) unmatchedPatterns(kind results.Kind) string {
@@ -98,14 +112,21 @@ func (h *history) unmatchedPatterns(kind results.Kind) string {
 	}
 	var b strings.Builder
 	for _, p := range h.x.System.Programs {
-		if slices.ContainsFunc(h.byKind[kind], func(e *results.Event) bool { return e.Program == p.Name }) {
-			continue
-		}
 		for _, pattern := range p.Events {
-			if pattern.Kind == string(kind) {
+			if pattern.Kind == string(kind) && !h.mayHaveMatched(p.Name, pattern) {
 				fmt.Fprintf(&b, "\nthe pattern `%s` never matched a line of %s's log", pattern.Match, p.Name)
 			}
 		}
 	}
 	return b.String()
+}
+
+// mayHaveMatched tells a kind's patterns apart by the lines that its events
+// quote. A line that was cut or mended proves nothing.
+func (h *history) mayHaveMatched(program string, pattern faultrc.Pattern) bool {
+	re, err := regexp.Compile(pattern.Match)
+	return err != nil || slices.ContainsFunc(h.byKind[results.Kind(pattern.Kind)], func(e *results.Event) bool {
+		partial := e.Detail == "" || len(e.Detail) >= longestQuote || strings.Contains(e.Detail, "\uFFFD")
+		return e.Program == program && (partial || re.MatchString(e.Detail))
+	})
 }

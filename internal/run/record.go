@@ -150,7 +150,7 @@ func (r *record) finish(events []results.Event, failure string) {
 	if len(events) > 0 {
 		res.Duration = results.ToMicros(max(events[len(events)-1].At, 0))
 	}
-	res.Error = cmp.Or(failure, r.unfired(events))
+	res.Error = cmp.Or(failure, r.unfired(events)) + judge.RoleAdvice(r.x, events, failure)
 	if res.Error != "" && res.Duration == 0 {
 		res.Verdict = results.VerdictError // Nothing ran, so there is nothing to judge.
 	} else {

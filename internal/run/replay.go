@@ -1,6 +1,7 @@
 package run
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"os"
@@ -59,6 +60,9 @@ func Replay(ctx context.Context, dir string, opt Options) (*Replayed, error) {
 	}
 	r.New.Result = *res
 	r.Differences = differences(x, r.Old, r.New)
+	if x.System != nil && x.System.Dir != old.Result.SystemDir && bytes.Contains(x.System.YAML(), []byte(".SystemDir")) {
+		r.Differences = append(r.Differences, fmt.Sprintf("the system file's folder, %s, is gone, so {{.SystemDir}} is now %s: copy there what the programs need", old.Result.SystemDir, dir))
+	}
 	return r, nil
 }
 
