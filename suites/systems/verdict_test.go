@@ -1,0 +1,169 @@
+package systems_test
+
+import (
+	"fmt"
+	"strings"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/harness"
+	"github.com/chaos/chaos/results"
+)
+
+func containAll(parts ...string) OmegaMatcher {
+	var all []OmegaMatcher
+	for _, part := range parts {
+		all = append(all, ContainSubstring(part))
+	}
+	return And(all...)
+}
+
+// launch starts a cluster whose verdict the spec looks at itself.
+func launch(ctx SpecContext, system, statements string) *harness.Cluster {
+	GinkgoHelper()
+	x, err := faultrc.Load(experimentIn(GinkgoT().TempDir(), system, statements))
+	Expect(err).NotTo(HaveOccurred())
+	c, err := harness.Start(ctx, x, harness.Options{Dir: GinkgoT().TempDir()})
+	Expect(err).NotTo(HaveOccurred())
+	DeferCleanup(func() { _, _ = c.Stop() })
+	return c
+}
+
+func onlyFailure(c *harness.Cluster) results.Check {
+	GinkgoHelper()
+	res, err := c.Stop()
+	Expect(err).To(MatchError(harness.ErrFailed))
+	Expect(res.Failures()).To(HaveLen(1))
+	return res.Failures()[0]
+}
+
+var _ = Describe("The check that no program ends unasked", func() {
+	// ends runs a program whose command "hold" returns only after T0.
+	ends := func(ctx SpecContext, command string, oneshot bool) *harness.Cluster {
+		GinkgoHelper()
+		c := launch(ctx, fmt.Sprintf(`
+programs:
+  - name: app
+    run: |
+      hold() { echo up; until [ -e go ]; do sleep 0.01; done; echo last words; }
+      %s
+    ready: {log: up}
+    oneshot: %t
+`, command, oneshot), "NODES = 2")
+		Expect(c.Exec(ctx, 1, "touch", "go")).To(BeEmpty())
+		Eventually(events(c, 1, results.Exit)).Should(HaveLen(1))
+		return c
+	}
+
+	DescribeTable("fails", func(ctx SpecContext, command string, oneshot bool, how string) {
+		Expect(onlyFailure(ends(ctx, command, oneshot))).To(And(
+			HaveField("Text", "no program ends unasked"), HaveField("Reason", containAll("app on node 1 ended", how, "| last words")),
+		))
+	},
+		Entry("for an error", "hold; exit 3", false, "exit status 3"),
+		Entry("for a signal that no fault sent", "hold; kill -KILL $$", false, "ended by SIGKILL"),
+		Entry("for status 0", "hold", false, "needs oneshot: true"),
+		Entry("for an error of a oneshot", "hold; exit 1", true, "exit status 1"),
+		Entry("for a daemon", "(hold; exit 3) &", false, "its last process ended"),
+		Entry("for a parent that leaves a child behind", "sleep 600 & hold; exit 3", false, "exit status 3"),
+	)
+
+	It("passes a oneshot that ends with status 0", func(ctx SpecContext) {
+		Expect(ends(ctx, "hold", true).Stop()).To(HaveField("Verdict", results.VerdictPass))
+	})
+})
+
+var _ = Describe("The check that no two coordinators share an epoch", func() {
+	It("fails for a split brain, and names both claims", func(ctx SpecContext) {
+		c := launch(ctx, puppets, "NODES = 2")
+		tell(ctx, c, 0, "say", "leader is n0 in term 4")
+		tell(ctx, c, 1, "emit", `{"kind":"election","epoch":4}`)
+		Expect(onlyFailure(c)).To(And(
+			HaveField("Text", "no two coordinators share an epoch"),
+			HaveField("Reason", containAll("epoch 4", "node 0 reported election of 0", "node 1 reported election of 1")),
+		))
+	})
+
+	DescribeTable("otherwise", func(ctx SpecContext, lines string, status results.Status) {
+		c := launch(ctx, puppets, "NODES = 2")
+		tell(ctx, c, 0, "emit", lines)
+		Expect(c.Stop()).To(HaveField("Checks", ContainElement(And(HaveField("ID", "epoch"), HaveField("Status", status)))))
+	},
+		Entry("passes", `{"kind":"election","epoch":4}`+"\n"+`{"kind":"election","subject":1,"epoch":5}`, results.Pass),
+		Entry("is skipped without epochs", `{"kind":"election"}`+"\n"+`{"kind":"election","subject":1}`, results.Skip),
+	)
+})
+
+var _ = Describe("A run is void, and says why,", func() {
+	DescribeTable("for", func(ctx SpecContext, program string, message ...string) {
+		stored := run(ctx, "programs:\n  - {name: app, nodes: [1], "+program+"}", "NODES = 2 CHECKS = OFF EXPECT NO READY OF 0 WITHIN 20s")
+		Expect(stored).To(haveVerdict(results.VerdictError))
+		Expect(stored.Result.Error).To(containAll(append(message, "app on node 1")...))
+	},
+		Entry("a missing binary", "run: [no-such-server]", `"no-such-server" is not on PATH`),
+		Entry("a missing binary behind a shell", "run: no-such-server -v, ready: {tcp: 80}", "cannot start", "no-such-server", "not found"),
+		Entry("a missing binary that nothing waits for", "run: sleep 0.1; no-such-server", "cannot start", "no-such-server", "not found"),
+		Entry("a relative path", "run: [./server]", "./server: no such file", "{{.SystemDir}}"),
+		Entry("a relative path behind a shell", "run: ./server", "./server", "{{.SystemDir}}"),
+		Entry("a script with Windows line ends", `run: [./server], files: {server: "#!/bin/sh\r\n"}`, "./server", "CRLF"),
+		Entry("a script with no interpreter", `run: [./server], files: {server: "true"}`, "./server", "needs a #! line"),
+		Entry("a program that dies at start", `run: "seq 30; printf 'bad flag' >&2; exit 2", ready: {log: up}`,
+			"ended during start-up: exit status 2\nits last lines:\n  | 22\n", "| 30\n  | bad flag"),
+		Entry("a oneshot that ends before it is ready", "run: echo done, oneshot: true, ready: {log: finished}", "| done", "matched `finished`"),
+		Entry("a line that never comes", "run: echo loading; sleep 600, ready: {log: up, timeout: 2s}", "not ready after 2s", "matched `up`", "| loading"),
+		Entry("a log that stays empty", "run: sleep 600, ready: {log: up, timeout: 100ms}", "it wrote nothing", "stdbuf -oL"),
+		Entry("a port that never opens", "run: sleep 600, ready: {tcp: 7000, timeout: 100ms}", "a connection on port 7000"),
+		Entry("an event that never comes", "run: sleep 600, emits: [warm], ready: {event: warm, timeout: 100ms}", "did not emit warm"),
+	)
+
+	DescribeTable("for a role while no coordinator is known", func(ctx SpecContext, role string) {
+		stored := run(ctx, puppets, "INJECT CRASH ON NODE "+role+" AFTER 10ms")
+		Expect(stored).To(haveVerdict(results.VerdictError))
+		Expect(stored.Result.Error).To(containAll("cannot inject CRASH ON NODE "+role, "no coordinator is known", "pattern `leader is", "never matched"))
+	}, Entry(nil, "COORDINATOR"), Entry(nil, "ASSISTANT"))
+})
+
+var _ = DescribeTable("A mistake in the system file is refused with its line", func(ctx SpecContext, from, to, statements string, message ...string) {
+	const system = `programs:
+  - name: app
+    run: app {{.Name}}
+    files:
+      app.conf: |
+        port = 80
+        address = {{.IP}}
+    ready: {log: up}
+    events:
+      - {kind: joined, match: 'hello (?P<subject>\S+)'}
+`
+	res, err := harness.RunFile(ctx, experimentIn(GinkgoT().TempDir(), strings.Replace(system, from, to, 1), statements), harness.Options{Dir: GinkgoT().TempDir()})
+	Expect(res).To(BeNil())
+	Expect(err).To(MatchError(containAll(message...)))
+},
+	Entry("a template that does not parse", "{{.Name}}", "{{.Name", "", "system.yaml:3:", "bad template"),
+	Entry("a field that does not exist", "{{.IP}}", "{{.Ip}}", "", "system.yaml:7:", "no field .Ip"),
+	Entry("a node that does not exist", "{{.IP}}", "{{(index .Nodes 4).IP}}", "", "system.yaml:7:", "out of range"),
+	Entry("a bad event pattern", `\S+)`, `\S+`, "", "system.yaml:10:", "bad pattern", "missing closing )"),
+	Entry("a bad ready pattern", "log: up", "log: '+up'", "", "system.yaml:8:", "bad pattern"),
+	Entry("an unknown key", "ready:", "reddy:", "", "system.yaml:8:", "reddy"),
+	Entry("a role in a system with no elections", "", "", "INJECT PAUSE ON NODE LEADER AFTER 1s", "test.faultrc:2:", "election"),
+)
+
+var _ = It("A failed expectation points out the patterns of its kind that never matched, and no others", func(ctx SpecContext) {
+	stored := run(ctx, `
+programs:
+  - name: app
+    run: echo joined at boot; exec sleep 600
+    ready: {event: joined}
+    events:
+      - {kind: joined, match: 'joined at boot'}
+      - {kind: joined, match: 'rejoyned'}
+      - {kind: left, match: 'farewell'}
+`, "NODES = 1 DURATION = 50ms EXPECT JOINED")
+	Expect(stored).To(haveVerdict(results.VerdictFail))
+	Expect(stored.Result.Failures()).To(HaveExactElements(HaveField("Reason", And(
+		ContainSubstring("the pattern `rejoyned` never matched a line of app's log"),
+		Not(ContainSubstring("`joined at boot`")), Not(ContainSubstring("farewell")),
+	))))
+})
