@@ -30,7 +30,9 @@ type Settings struct {
 	Checks bool
 	// Tolerance widens the windows of derived checks on both sides.
 	Tolerance time.Duration
-	Agent     AgentSettings
+	// Settle, unless it is zero, requires a coordinator that long after the last fault has healed.
+	Settle time.Duration
+	Agent  AgentSettings
 }
 
 // AgentSettings are the timeouts and switches of the built-in agent.

@@ -20,7 +20,7 @@ func (e *Experiment) String() string {
 		values.SystemPath = cmp.Or(values.SystemPath, "system.yaml")
 	}
 	agent := values.SystemPath == ""
-	unset := map[string]bool{"SYSTEM": agent, "SEED": !e.Seeded, "DURATION": e.Duration == 0}
+	unset := map[string]bool{"SYSTEM": agent, "SEED": !e.Seeded, "DURATION": e.Duration == 0, "SETTLE": e.Settle == 0}
 	var b strings.Builder
 	for _, s := range settingTable {
 		if !unset[s.name] && (agent || !s.agent) {

@@ -48,6 +48,11 @@ func init() {
 			read:  func(p *parser, s *Settings) { s.Tolerance = p.time() },
 			write: func(s *Settings) string { return formatTime(s.Tolerance) },
 		},
+		{
+			name:  "SETTLE",
+			read:  func(p *parser, s *Settings) { s.Settle = p.positiveTime("SETTLE") },
+			write: func(s *Settings) string { return formatTime(s.Settle) },
+		},
 		timeout("MIA_SEND_TIMEOUT", func(a *AgentSettings) *time.Duration { return &a.MIASend }),
 		timeout("TAIA_SEND_TIMEOUT", func(a *AgentSettings) *time.Duration { return &a.TAIASend }),
 		timeout("MIA_RECV_TIMEOUT", func(a *AgentSettings) *time.Duration { return &a.MIARecv }),

@@ -120,6 +120,10 @@ func (c *checker) checkSetting(s *setting) {
 		c.checkNumber(partValue, e.FirstCoordinator)
 	case s.name == "TOLERANCE":
 		c.checkTime(partValue, s.name, e.Tolerance, 0, maxTime)
+	case s.name == "SETTLE" && e.Settle != 0:
+		if c.checkTime(partValue, s.name, e.Settle, time.Microsecond, maxTime) && !c.anySystem && !slices.Contains(c.kinds, "election") {
+			c.errorf(partWhole, "SETTLE requires a coordinator, but the system emits no election")
+		}
 	case s.name == "DURATION" && e.Duration != 0:
 		c.checkTime(partValue, s.name, e.Duration, time.Microsecond, maxTime)
 	}

@@ -33,6 +33,9 @@ func Checks(x *faultrc.Experiment, events []results.Event) []results.Check {
 		checks = append(checks, h.accuracy())
 		checks = append(checks, h.convergence()...)
 	}
+	if x.Settle > 0 {
+		checks = append(checks, h.settled(events))
+	}
 	if x.Checks {
 		checks = append(checks, h.noUnaskedExit(), h.oneCoordinatorAnEpoch())
 	}

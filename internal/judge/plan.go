@@ -50,7 +50,7 @@ func Duration(x *faultrc.Experiment) time.Duration {
 	case open:
 		settle = longSettle
 	}
-	return max(change+settle, windows) + margin
+	return max(change+max(settle, x.Settle), windows) + margin
 }
 
 // Preview describes the derived checks of a fault, were it to hit a settled
@@ -87,6 +87,13 @@ func Preview(x *faultrc.Experiment, in *faultrc.Inject) []string {
 
 // PreviewRun describes the derived checks that cover a whole run.
 func PreviewRun(x *faultrc.Experiment) []string {
+	if x.Settle > 0 {
+		return append(previewDerived(x), settleText(x))
+	}
+	return previewDerived(x)
+}
+
+func previewDerived(x *faultrc.Experiment) []string {
 	switch {
 	case !x.Checks:
 		return nil
