@@ -142,6 +142,7 @@ Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
 		newCheck(out),
 		newFmt(out),
 		newReplay(out),
+		newExplore(out),
 		newReport(out),
 		newUp(out),
 		newInject(out),

@@ -19,6 +19,7 @@ func newReport(out *console) *cobra.Command {
 		Short: "Rebuild the HTML reports of stored runs, and an index for many",
 		Long: `Write report.html afresh in each run directory named, and in each one below a folder named.
 A run that was killed is marked incomplete. For more than one run, index.html leads to them all.
+Campaigns and shards are added up, and a shard that is missing, there twice or of another plan is named.
 The exit code is that of the worst verdict.`,
 		Example: `  chaos report chaos-runs/paper-20260101-120000
   chaos report monday/ tuesday/ --out week`,
@@ -27,7 +28,11 @@ The exit code is that of the worst verdict.`,
 			return nil, cobra.ShellCompDirectiveFilterDirs
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			dirs, err := run.FindRuns(args...)
+			parts, err := findParts(args)
+			if err != nil {
+				return err
+			}
+			dirs, err := parts.findRuns(args)
 			if err != nil {
 				return err
 			}
@@ -36,6 +41,7 @@ The exit code is that of the worst verdict.`,
 				out.printSummary(report.ByExperiment(index.Runs), len(index.Runs))
 				indexDir = cmp.Or(indexDir, report.CommonFolder(dirs))
 			}
+			verdicts := append(out.mergeParts(parts, &index), index.Runs...)
 			if indexDir != "" {
 				if err := index.Write(indexDir); errors.Is(err, report.ErrForeignIndex) {
 					return errors.Join(unread, run.Inputf("%w: choose another folder with --out", err))
@@ -44,7 +50,7 @@ The exit code is that of the worst verdict.`,
 				}
 				out.printf("the index is %s", filepath.Join(indexDir, report.IndexFile))
 			}
-			return cmp.Or(unread, verdictCode(index.Runs...))
+			return cmp.Or(unread, verdictCode(verdicts...))
 		},
 	}
 	cmd.Flags().StringVar(&indexDir, "out", "", "write index.html into `DIR` (default: the nearest folder that holds all the runs)")

@@ -51,6 +51,7 @@ All of them are read before any starts. A lone run shows its timeline as it happ
 	flags.Uint64Var(&r.seed, "seed", 0, "use the seed `N` in place of the file's or a random one; each repeat adds 1")
 	addCountFlag(cmd, &r.batch.Repeat, "repeat", 1, 1_000_000, "run each experiment N times, and show the pass rate and latencies of each check")
 	addCountFlag(cmd, &r.batch.Jobs, "jobs", 1, 1000, "run N experiments at once")
+	flags.Var(&r.batch.Shard, "shard", "do only every N-th run, from the K-th on; K counts from 0")
 	flags.BoolVar(&r.json, "json", false, "print each run's result.json as one line, and nothing else")
 	flags.BoolVar(&r.batch.Options.Simulate, "sim", false, "simulate the built-in agent in virtual time; needs neither Linux nor privileges")
 	flags.StringVar(&r.web, "web", "", "show the runs live at `ADDR`, a PORT on loopback or HOST:PORT; port 0 is any free one")
@@ -75,6 +76,9 @@ func (r *runCommand) run(ctx context.Context) error {
 		defer m.Close()
 		r.batch.Options.Watch = m.Watch
 		out.notef("monitor: %s", m.URL())
+	}
+	if total == 0 {
+		out.notef("shard %v has nothing to do: there are fewer runs than shards", r.batch.Shard)
 	}
 	lone := total == 1 && !r.json
 	if lone {

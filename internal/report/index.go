@@ -28,13 +28,15 @@ type Index struct {
 	Runs []*results.Result
 	// Problems say what is missing from the runs. Any one keeps the index from showing a pass.
 	Problems []string
+	// Notes tell of what has no run directory, such as the schedules that a campaign passed.
+	Notes []string
 }
 
 type indexPage struct {
 	web.Assets
 	Verdict                results.Verdict
 	Passed, Failed, Errors int
-	Problems               []string
+	Problems, Notes        []string
 	Runs                   []indexRow
 	Experiments            []indexGroup
 }
@@ -68,7 +70,7 @@ func (x Index) Write(dir string) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return fmt.Errorf("cannot write the index: %w", err)
 	}
-	p := indexPage{Assets: assets(), Problems: x.Problems, Verdict: results.VerdictPass}
+	p := indexPage{Assets: assets(), Problems: x.Problems, Notes: x.Notes, Verdict: results.VerdictPass}
 	for _, r := range x.Runs {
 		row, err := newIndexRow(dir, r)
 		if err != nil {

@@ -2,14 +2,17 @@ package run
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/shard"
 	"github.com/chaos/chaos/results"
 )
 
@@ -20,6 +23,8 @@ type Batch struct {
 	Repeat int
 	// Jobs is how many run at once.
 	Jobs int
+	// Shard picks every N-th run. Its folder holds a record of it, and a directory for each run.
+	Shard shard.Shard
 	// Options.Dir is the run directory of a lone run, and otherwise holds one for each.
 	Options Options
 	// OnResult is called for each run as it ends, one at a time.
@@ -27,7 +32,7 @@ type Batch struct {
 }
 
 // Size is the number of runs.
-func (b Batch) Size() int { return len(b.Experiments) * b.Repeat }
+func (b Batch) Size() int { return b.Shard.Size(len(b.Experiments) * b.Repeat) }
 
 // Run returns, for each experiment, the results of its runs. After an error or
 // an interruption it starts no more.
@@ -40,29 +45,56 @@ func (b Batch) Run(ctx context.Context) ([][]*results.Result, error) {
 			return nil, err
 		}
 	}
+	if b.Shard.Count > 0 {
+		return b.runShard(ctx)
+	}
+	return b.runAll(ctx)
+}
+
+func (b Batch) runShard(ctx context.Context) (all [][]*results.Result, err error) {
+	if b.Options.Dir == "" {
+		if b.Options.Dir, err = NewDir(DefaultRoot, "shard-"+b.Shard.String()); err != nil {
+			return nil, err
+		}
+	}
+	record := shard.Record{Shard: b.Shard, Dir: b.Options.Dir, Plan: shard.Plan{
+		"command": "run", "version": Version(), "experiments and seeds": shard.Digest(b.Experiments...),
+		"repeat": fmt.Sprint(b.Repeat), "sim": fmt.Sprint(b.Options.Simulate),
+	}}
+	if err := record.Write(); err != nil {
+		return nil, err
+	}
+	all, err = b.runAll(ctx)
+	for _, res := range slices.Concat(all...) {
+		record.Runs = append(record.Runs, filepath.Base(res.Dir))
+	}
+	record.Finished = err == nil && ctx.Err() == nil
+	return all, errors.Join(err, record.Write())
+}
+
+func (b Batch) runAll(ctx context.Context) ([][]*results.Result, error) {
 	all := make([][]*results.Result, len(b.Experiments))
 	var mu sync.Mutex
 	group, going := errgroup.WithContext(ctx)
 	group.SetLimit(b.Jobs)
 	names := b.names()
-	for repeat := 0; repeat < b.Repeat && going.Err() == nil; repeat++ {
-		for i := range b.Experiments {
-			group.Go(func() error {
-				if going.Err() != nil {
-					return nil
-				}
-				x, opt := b.job(i, repeat, names[i])
-				res, err := Run(ctx, x, opt)
-				if err != nil {
-					return err
-				}
-				mu.Lock()
-				defer mu.Unlock()
-				all[i] = append(all[i], res)
-				b.OnResult(res)
+	for n := 0; n < b.Size() && going.Err() == nil; n++ {
+		repeat, i := b.Shard.Run(n)/len(names), b.Shard.Run(n)%len(names)
+		group.Go(func() error {
+			if going.Err() != nil {
 				return nil
-			})
-		}
+			}
+			x, opt := b.job(i, repeat, names[i])
+			res, err := Run(ctx, x, opt)
+			if err != nil {
+				return err
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			all[i] = append(all[i], res)
+			b.OnResult(res)
+			return nil
+		})
 	}
 	return all, group.Wait()
 }
@@ -74,7 +106,7 @@ func (b Batch) job(i, repeat int, name string) (*faultrc.Experiment, Options) {
 	if b.Repeat > 1 {
 		name += fmt.Sprintf("-%0*d", len(fmt.Sprint(b.Repeat)), repeat+1)
 	}
-	if opt.Dir != "" && b.Size() > 1 {
+	if opt.Dir != "" && (b.Size() > 1 || b.Shard.Count > 0) {
 		opt.Dir = filepath.Join(opt.Dir, name)
 	}
 	return x, opt

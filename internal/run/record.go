@@ -164,26 +164,30 @@ func (r *record) finish(events []results.Event, failure string) {
 
 // unfired names the first fault that was due to fire and did not.
 func (r *record) unfired(events []results.Event) string {
-	if r.opt.Inject.SkipMisses {
-		return ""
+	if in := missed(r.x, events); in != nil && !r.opt.Inject.SkipMisses {
+		return fmt.Sprintf("the cluster was stopped before %v had fired", *in)
 	}
+	return ""
+}
+
+func missed(x *faultrc.Experiment, events []results.Event) *faultrc.Inject {
 	fired := map[int]int{}
 	for _, e := range events {
 		if e.Kind == results.Inject {
 			fired[e.Fault]++
 		}
 	}
-	for i, in := range r.x.Injects {
+	for i, in := range x.Injects {
 		if fired[i] < in.Firings() {
-			return fmt.Sprintf("the cluster was stopped before %v had fired", in)
+			return &in
 		}
 	}
-	return ""
+	return nil
 }
 
 // Checkable refuses an experiment that could only pass for want of checks.
 func Checkable(x *faultrc.Experiment) error {
-	if x.Checks || len(x.Expects) > 0 || slices.ContainsFunc(x.Injects, func(in faultrc.Inject) bool { return len(in.Expects) > 0 }) {
+	if x.Checks || x.Settle > 0 || len(x.Expects) > 0 || slices.ContainsFunc(x.Injects, func(in faultrc.Inject) bool { return len(in.Expects) > 0 }) {
 		return nil
 	}
 	return Inputf("%s: nothing to check: CHECKS is OFF and there is no EXPECT", cmp.Or(x.File, "the experiment"))

@@ -1,6 +1,7 @@
 package run
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -32,6 +33,9 @@ func Report(dir string) (*results.Result, error) {
 	return new(stored.Result), report.Write(stored, x, ReplayCommand(dir))
 }
 
+// ErrNoRuns is wrapped by the error of FindRuns for a path with no run.
+var ErrNoRuns = errors.New("is not a run directory, and holds none")
+
 // FindRuns returns the run directories among some paths and below them, each
 // once. A path with none is an error.
 func FindRuns(paths ...string) ([]string, error) {
@@ -43,7 +47,7 @@ func FindRuns(paths ...string) ([]string, error) {
 			return nil, InputError{err}
 		}
 		if len(found) == 0 {
-			return nil, Inputf("%s is not a run directory, and holds none", root)
+			return nil, Inputf("%s %w", root, ErrNoRuns)
 		}
 		for _, dir := range found {
 			place, _ := filepath.Abs(dir)

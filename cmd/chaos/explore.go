@@ -1,0 +1,159 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/explore"
+	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/results"
+)
+
+// A campaign has this many runs if it is given neither --runs nor --time.
+const simulatedRuns, realRuns = 1000, 20
+
+func newExplore(out *console) *cobra.Command {
+	var c explore.Campaign
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "explore [FILE]",
+		Short: "Try random schedules of faults, and shrink one that fails",
+		Long: `Try seeded random schedules of overlapping faults until one fails, and shrink it to minimal.faultrc.
+FILE gives the settings, the system, and the EXPECT statements above its first INJECT; its own faults are
+left out. Without FILE it is ./.faultrc if there is one, and otherwise the built-in agent with its defaults.`,
+		Example: `  chaos explore --sim --runs 100000 --nodes 1-9
+  chaos explore etcd.faultrc --time 10m --jobs 4 --faults crash,partition --out found
+  chaos explore --sim --runs 1000000 --seed 1 --shard 3/16 --out shards/3`,
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: completeExperiments,
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if c.Base, err = loadBase(out, args); err != nil {
+				return err
+			}
+			if err := fillIn(&c, cmd.Flags().Changed); err != nil {
+				return err
+			}
+			c.OnProgress = out.campaignProgress()
+			summary, err := c.Run(cmd.Context())
+			if summary == nil {
+				return err
+			}
+			out.status("")
+			out.showCampaign(summary, asJSON)
+			if err != nil {
+				return err
+			}
+			return verdictCode(&results.Result{Verdict: summary.Verdict})
+		},
+	}
+	flags := cmd.Flags()
+	addCountFlag(cmd, &c.Runs, "runs", 0, math.MaxInt32, fmt.Sprintf("try N schedules (default %d with --sim, else %d; with --time, no limit)", simulatedRuns, realRuns))
+	flags.DurationVar(&c.Budget, "time", 0, "start no schedule after this `TIME`, such as 10m")
+	flags.Uint64Var(&c.Seed, "seed", 0, "the first seed `N`; each run adds 1 (default: the file's, else 0 with --shard, else a random one)")
+	flags.BoolVar(&c.Simulate, "sim", false, "simulate the built-in agent in virtual time; needs neither Linux nor privileges")
+	flags.Var(kindsFlag{&c.Space.Kinds}, "faults", "draw only these kinds of fault: "+strings.Join(kindNames(explore.Kinds()), ","))
+	flags.Var(rangeFlag{&c.Space}, "nodes", "the number of nodes, or a range such as 1-9 to draw it from (default: the file's)")
+	addCountFlag(cmd, &c.Space.MaxFaults, "max-faults", 6, 1000, "draw up to N faults for a schedule")
+	addCountFlag(cmd, &c.Jobs, "jobs", 1, 1000, "run N schedules at once")
+	flags.DurationVar(&c.ShrinkBudget, "shrink-time", 5*time.Minute, "try no smaller schedule after this `TIME`")
+	addCountFlag(cmd, &c.Repeat, "repeat", 5, 1000, "on real clusters, run minimal.faultrc N times to see how often it fails")
+	flags.Var(&c.Shard, "shard", "try only every N-th seed, from the K-th on; K counts from 0")
+	flags.StringVar(&c.Dir, "out", "", "the campaign's folder `DIR` (default chaos-runs/explore-<name>-<time>)")
+	flags.BoolVar(&asJSON, "json", false, "print campaign.json as one line, and nothing else")
+	addNetworkFlag(cmd, &c.Network)
+	cmd.MarkFlagsMutuallyExclusive("sim", "network")
+	return cmd
+}
+
+func loadBase(out *console, args []string) (*faultrc.Experiment, error) {
+	if _, err := os.Stat(run.Extension); len(args) == 0 && errors.Is(err, os.ErrNotExist) {
+		return faultrc.New(), nil
+	}
+	x, err := faultrc.Load(append(args, run.Extension)[0])
+	if err != nil {
+		return nil, run.Inputf("%w", err)
+	}
+	for _, warning := range x.Warnings() {
+		out.warn(x.File, warning)
+	}
+	if len(x.Injects) > 0 {
+		out.notef("%s: random faults take the place of its INJECT statements and the expectations below them", x.File)
+	}
+	return x, nil
+}
+
+// fillIn gives a campaign the defaults that depend on other flags.
+func fillIn(c *explore.Campaign, given func(flag string) bool) error {
+	switch {
+	case given("time") && c.Budget <= 0:
+		return run.Inputf("--time must be more than zero, not %v", c.Budget)
+	case c.ShrinkBudget < 0:
+		return run.Inputf("--shrink-time cannot be negative")
+	case given("runs") || given("time"):
+	case c.Simulate:
+		c.Runs = simulatedRuns
+	default:
+		c.Runs = realRuns
+	}
+	switch {
+	case given("seed"):
+	case c.Base.Seeded:
+		c.Seed = c.Base.Seed
+	case !given("shard"): // Shards could not agree on a random one.
+		c.Seed = run.NewSeed()
+	}
+	return nil
+}
+
+// kindsFlag is --faults.
+type kindsFlag struct{ to *[]faultrc.FaultKind }
+
+func kindNames(kinds []faultrc.FaultKind) (names []string) {
+	for _, kind := range kinds {
+		names = append(names, strings.ToLower(string(kind)))
+	}
+	return names
+}
+
+func (f kindsFlag) Type() string   { return "KINDS" }
+func (f kindsFlag) String() string { return strings.Join(kindNames(*f.to), ",") }
+func (f kindsFlag) Set(text string) error {
+	for name := range strings.SplitSeq(text, ",") {
+		kind := faultrc.FaultKind(strings.ToUpper(strings.TrimSpace(name)))
+		if !slices.Contains(explore.Kinds(), kind) {
+			return fmt.Errorf("%q is not one of %s", name, strings.Join(kindNames(explore.Kinds()), ", "))
+		}
+		*f.to = append(*f.to, kind)
+	}
+	slices.Sort(*f.to)
+	*f.to = slices.Compact(*f.to)
+	return nil
+}
+
+// rangeFlag is --nodes.
+type rangeFlag struct{ to *explore.Space }
+
+func (f rangeFlag) Type() string   { return "N|MIN-MAX" }
+func (f rangeFlag) String() string { return "" }
+func (f rangeFlag) Set(text string) error {
+	first, last, isRange := strings.Cut(text, "-")
+	if !isRange {
+		last = first
+	}
+	least, errFirst := strconv.Atoi(first)
+	most, errLast := strconv.Atoi(last)
+	if errFirst != nil || errLast != nil || least < 1 || most < least {
+		return errors.New("it must be a number from 1 up, or a range such as 1-9")
+	}
+	f.to.MinNodes, f.to.MaxNodes = least, most
+	return nil
+}

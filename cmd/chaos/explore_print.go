@@ -1,0 +1,92 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/chaos/chaos/internal/explore"
+	"github.com/chaos/chaos/internal/run"
+)
+
+// campaignProgress keeps a status line on a terminal. Elsewhere it writes lines,
+// ever further apart, so that the log of a long campaign stays short.
+func (c *console) campaignProgress() func(*explore.Summary) {
+	var due time.Time
+	pause := time.Second
+	return func(s *explore.Summary) {
+		switch now := time.Now(); {
+		case due.IsZero():
+			c.notef("exploring from seed %d into %s", s.Seed, s.Dir)
+			due = now.Add(pause / 10)
+		case now.Before(due):
+		case c.live:
+			c.status(progress(s))
+			due = now.Add(pause / 10)
+		default:
+			c.notef("%s", progress(s))
+			due, pause = now.Add(pause), min(2*pause, time.Minute)
+		}
+	}
+}
+
+func progress(s *explore.Summary) string {
+	elapsed := time.Since(s.Started)
+	switch f := s.Failure; {
+	case f != nil && f.Repeats > 0:
+		return fmt.Sprintf("%s has failed %d of %s", explore.MinimalFile, f.Reproduced, plural(f.Repeats, "run"))
+	case f != nil:
+		return fmt.Sprintf("seed %d fails; shrinking: %d of %s left after %s", f.Seed, len(f.Minimal), plural(f.Faults, "fault"), plural(f.Tried, "run"))
+	case s.Planned > 0:
+		return fmt.Sprintf("%d of %d runs done in %v, %.1f a second", s.Runs(), s.Planned, elapsed.Round(time.Second), float64(s.Runs())/elapsed.Seconds())
+	}
+	return fmt.Sprintf("%s done in %v", plural(s.Runs(), "run"), elapsed.Round(time.Second))
+}
+
+func tally(t explore.Tally) string {
+	text := fmt.Sprintf("%s, %d passed, %d failed", plural(t.Runs(), "run"), t.Passed, t.Failed)
+	if t.Errors > 0 {
+		text += fmt.Sprintf(", %d not carried out", t.Errors)
+	}
+	if t.Unchecked > 0 {
+		text += fmt.Sprintf(", %d with nothing to judge", t.Unchecked)
+	}
+	return fmt.Sprintf("%s; %v of cluster time", text, t.Covered.Duration().Round(time.Second))
+}
+
+func (c *console) showCampaign(s *explore.Summary, asJSON bool) {
+	if !asJSON {
+		c.printCampaign(s)
+		c.printf("the campaign is in %s", s.Dir)
+	} else if err := json.NewEncoder(c).Encode(s); err != nil {
+		c.notef("chaos: %v", err)
+	}
+}
+
+func (c *console) printCampaign(s *explore.Summary) {
+	name := s.Name
+	if s.Shard != "" {
+		name += ", shard " + s.Shard
+	}
+	c.printf("%s %s: %s in %v (seed %d)", c.mark(string(s.Verdict)), name, tally(s.Tally), s.Elapsed.Duration().Round(time.Millisecond), s.Seed)
+	if trouble := cmp.Or(s.Error, s.FirstError); trouble != "" {
+		c.notef("chaos: %s: %s", name, trouble)
+	}
+	f := s.Failure
+	if f == nil {
+		return
+	}
+	cut := ""
+	if !f.Shrunk {
+		cut = ", and was stopped there"
+	}
+	c.printf("\nseed %d fails. Its schedule shrank from %s to %d in %s%s:", f.Seed, plural(f.Faults, "fault"), len(f.Minimal), plural(f.Tried, "run"), cut)
+	for _, line := range f.Minimal {
+		c.printf("  %s", c.paint(bold, line))
+	}
+	c.printf("\n  %s %s\n%8s%s\n", c.mark(string(f.Check.Status)), f.Check.Text, "", indent(f.Check.Reason, 8))
+	c.printf("%s reproduced it in %d of %s", filepath.Join(s.Dir, explore.MinimalFile), f.Reproduced, plural(f.Repeats, "run"))
+	c.printf("replay the whole schedule with: %s", run.ReplayCommand(filepath.Join(s.Dir, f.Run)))
+}

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/chaos/chaos/internal/explore"
+	"github.com/chaos/chaos/internal/report"
+	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/internal/shard"
+	"github.com/chaos/chaos/results"
+)
+
+// parts are the campaigns and shards below the folders of a report.
+type parts struct {
+	campaigns []*explore.Summary
+	shards    []shard.Record
+	// roots are the folders named that hold any.
+	roots    []string
+	problems []string
+}
+
+func findParts(paths []string) (*parts, error) {
+	p := &parts{}
+	for _, path := range paths {
+		campaigns, _ := shard.Find(explore.SummaryFile, path)
+		if shards, _ := shard.Find(shard.File, path); len(campaigns)+len(shards) > 0 {
+			p.roots = append(p.roots, path)
+		}
+	}
+	campaigns, errCampaigns := shard.Find(explore.SummaryFile, p.roots...)
+	shards, errShards := shard.Find(shard.File, p.roots...)
+	if err := errors.Join(errCampaigns, errShards); err != nil {
+		return nil, run.Inputf("%w", err)
+	}
+	p.campaigns, p.shards = loadEach(campaigns, explore.Load, &p.problems), loadEach(shards, shard.Load, &p.problems)
+	for _, r := range p.shards {
+		if r.Plan["command"] == "explore" && !slices.Contains(campaigns, r.Dir) {
+			p.problems = append(p.problems, fmt.Sprintf("shard %v in %s has lost its %s", r.Shard, r.Dir, explore.SummaryFile))
+		}
+	}
+	for _, s := range p.campaigns {
+		if s.Shard != "" && !slices.Contains(shards, s.Dir) {
+			p.problems = append(p.problems, fmt.Sprintf("shard %s in %s has lost its %s", s.Shard, s.Dir, shard.File))
+		}
+	}
+	p.problems = append(p.problems, shard.Problems(p.shards)...)
+	return p, nil
+}
+
+func loadEach[T any](dirs []string, load func(string) (T, error), problems *[]string) (list []T) {
+	for _, dir := range dirs {
+		if one, err := load(dir); err != nil {
+			*problems = append(*problems, err.Error())
+		} else {
+			list = append(list, one)
+		}
+	}
+	return list
+}
+
+// findRuns excuses the folders of campaigns and shards, which may well hold no run.
+func (p *parts) findRuns(paths []string) ([]string, error) {
+	return run.FindRuns(slices.DeleteFunc(slices.Clone(paths), func(path string) bool {
+		if !slices.Contains(p.roots, path) {
+			return false
+		}
+		_, err := run.FindRuns(path)
+		return errors.Is(err, run.ErrNoRuns)
+	})...)
+}
+
+// mergeParts prints what the parts add up to, notes it in the index, and returns their verdicts.
+func (c *console) mergeParts(p *parts, index *report.Index) (verdicts []*results.Result) {
+	var sum explore.Tally
+	for _, s := range p.campaigns {
+		c.printCampaign(s)
+		sum.Add(s.Tally)
+		verdicts = append(verdicts, &results.Result{Verdict: s.Verdict})
+		if s.Failure != nil {
+			index.Notes = append(index.Notes, fmt.Sprintf("seed %d fails: see %s", s.Failure.Seed, filepath.Join(s.Dir, explore.MinimalFile)))
+		} else if s.Verdict != results.VerdictPass {
+			index.Problems = append(index.Problems, s.Dir+": "+s.Error)
+		}
+	}
+	var totals []string
+	if len(p.campaigns) > 0 {
+		totals = append(totals, "explored: "+tally(sum))
+	}
+	if len(p.shards) > 0 && len(p.problems) == 0 {
+		totals = append(totals, fmt.Sprintf("shards: all %d are there", len(p.shards)))
+	}
+	for _, line := range totals {
+		c.printf("%s", line)
+	}
+	for _, problem := range p.problems {
+		c.printf("%s %s", c.mark(string(results.VerdictError)), problem)
+		verdicts = append(verdicts, &results.Result{Verdict: results.VerdictError})
+	}
+	index.Notes, index.Problems = append(totals, index.Notes...), append(index.Problems, p.problems...)
+	return verdicts
+}
