@@ -148,6 +148,7 @@ Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
 		newInject(out),
 		newHeal(out),
 		newExec(out),
+		newBench(out),
 		newDoctor(out),
 	)
 	return root

@@ -1,0 +1,108 @@
+package record
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// File is the name of the raw samples in a benchmark's directory.
+const File = "bench.json"
+
+// Save writes bench.json.
+func (b *Benchmark) Save(dir string) error {
+	data, err := json.Marshal(b)
+	if err != nil {
+		return err
+	}
+	return WriteFile(dir, File, append(data, '\n'))
+}
+
+// WriteFile replaces a file, so that a reader finds the old content or the new, whole.
+func WriteFile(dir, name string, data []byte) error {
+	path := filepath.Join(dir, name)
+	err := os.WriteFile(path+".tmp", data, 0o666)
+	if err == nil {
+		err = os.Rename(path+".tmp", path)
+	}
+	if err != nil {
+		_ = os.Remove(path + ".tmp")
+		return fmt.Errorf("cannot write %s: %w", name, err)
+	}
+	return nil
+}
+
+// Dir returns the directory of a stored benchmark, given that or its file.
+func Dir(path string) string {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return path
+	}
+	return filepath.Dir(path)
+}
+
+// Load reads a stored benchmark, from its directory or its bench.json.
+func Load(path string) (*Benchmark, error) {
+	if Dir(path) == path {
+		path = filepath.Join(path, File)
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the benchmark: %w", err)
+	}
+	b, err := decode(bytes.TrimPrefix(data, []byte("\ufeff")))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return b, nil
+}
+
+func decode(data []byte) (*Benchmark, error) {
+	// A newer format may give the other fields other types.
+	var head struct{ Format int }
+	if err := json.Unmarshal(data, &head); err != nil {
+		return nil, fmt.Errorf("this is not a benchmark's %s: %w", File, err)
+	}
+	if head.Format > Format {
+		return nil, fmt.Errorf("the benchmark has format %d, and this chaos reads format %d: use a newer chaos", head.Format, Format)
+	}
+	b := &Benchmark{}
+	if err := json.Unmarshal(data, b); err != nil {
+		return nil, fmt.Errorf("this is not a benchmark's %s: %w", File, err)
+	}
+	if b.Format < 1 || len(b.Systems) == 0 || len(b.Loads) == 0 {
+		return nil, fmt.Errorf("this is not a benchmark's %s: it lacks a format, systems or loads", File)
+	}
+	return b, b.check()
+}
+
+// check refuses samples that a summary would pass over, or choke on.
+func (b *Benchmark) check() error {
+	systems, events := map[string]bool{}, map[[2]string][]Event{}
+	for _, s := range b.Systems {
+		systems[s.ID()] = true
+		for _, f := range s.Faults {
+			events[[2]string{s.ID(), f.Text}] = f.Events
+		}
+	}
+	for _, block := range b.Blocks {
+		if !slices.Contains(b.Loads, block.Load) {
+			return fmt.Errorf("a block has the load %q, which the benchmark does not list", block.Load)
+		}
+		for _, t := range block.Trials {
+			want, known := events[[2]string{t.System, t.Fault}]
+			if !known || !slices.EqualFunc(t.Samples, want, func(s Sample, e Event) bool { return s.Event == e.Name && s.Latency >= 0 }) {
+				return fmt.Errorf("a trial of %q on %q does not match the faults and events that the benchmark lists", t.Fault, t.System)
+			}
+		}
+		for _, c := range block.Controls {
+			if !systems[c.System] || c.Length <= 0 || len(c.Usage) == 0 {
+				return errors.New("a control lacks its system, its length or its nodes")
+			}
+		}
+	}
+	return nil
+}
