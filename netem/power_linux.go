@@ -38,7 +38,7 @@ func (n *Network) PowerOff(k int) error {
 		if nd.next != nil {
 			return nil
 		}
-		if err := n.sw.commit(func(c *nftables.Conn) error { return n.sw.unplug(c, nd.host, nd.stack.port) }); err != nil {
+		if err := n.sw.unplug(nd.stack); err != nil {
 			return fmt.Errorf("power node %d off: %w", k, err)
 		}
 		next := n.nextStack(nd)

@@ -19,8 +19,9 @@ const nodeInterface = "eth0"
 // A stack is the network stack of one boot of a node: a namespace whose eth0
 // leads to a port of the switch.
 type stack struct {
-	ns   ns.NetNS
-	port device
+	ns         ns.NetNS
+	port       device
+	unplugging []byte
 }
 
 func (h host) ip() net.IP            { return net.IP{198, 18, byte(h >> 8), byte(h)} }
@@ -50,7 +51,7 @@ func (s *netSwitch) newStack(h host) (*stack, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &stack{ns: space, port: port}, nil
+	return &stack{ns: space, port: port, unplugging: unplugging(h, port)}, nil
 }
 
 // allowOrdinaryUsers lets programs without privileges bind low ports and ping.

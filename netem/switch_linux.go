@@ -50,8 +50,9 @@ type netSwitch struct {
 	// senders holds the ports to listen to, and receivers maps a host to its port.
 	senders, receivers *nftables.Set
 
-	mu   sync.Mutex
-	conn *nftables.Conn // nil once closed
+	mu      sync.Mutex
+	conn    *nftables.Conn // nil once closed
+	breaker int            // the socket for power cuts
 }
 
 // serial returns a number that the switch has not used yet.
@@ -64,7 +65,12 @@ func newSwitch() (*netSwitch, error) {
 		if s.links, err = netlinksafe.NewHandle(unix.NETLINK_ROUTE); err != nil {
 			return err
 		}
-		if s.conn, err = nftables.New(nftables.AsLasting()); err != nil {
+		if s.breaker, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_NETFILTER); err == nil {
+			if s.conn, err = nftables.New(nftables.AsLasting()); err != nil {
+				unix.Close(s.breaker)
+			}
+		}
+		if err != nil {
 			s.links.Close()
 		}
 		return needs("CONFIG_NF_TABLES", err)
@@ -147,7 +153,7 @@ func (s *netSwitch) set(name string) *nftables.Set {
 func (s *netSwitch) program(hosts []host) error {
 	s.address, s.pair, s.deliver = s.chain("address"), s.chain("pair"), s.chain("deliver")
 	s.drops, s.impairments = s.chain("drops"), s.chain("impairments")
-	s.senders, s.receivers = s.set("senders"), s.set("receivers")
+	s.senders, s.receivers = s.set(sendersName), s.set(receiversName)
 	s.receivers.IsMap, s.receivers.DataType = true, nftables.TypeIFIndex
 	flood := ingressChain(s.table, loopback.name, nftables.ChainPolicyDrop)
 
@@ -236,12 +242,6 @@ func (s *netSwitch) plug(c *nftables.Conn, h host, port device) error {
 		c.SetAddElements(s.receivers, []nftables.SetElement{{Key: to(h).bytes(), Val: port.key()}}))
 }
 
-func (s *netSwitch) unplug(c *nftables.Conn, h host, port device) error {
-	return errors.Join(
-		c.SetDeleteElements(s.senders, []nftables.SetElement{{Key: port.key()}}),
-		c.SetDeleteElements(s.receivers, []nftables.SetElement{{Key: to(h).bytes()}}))
-}
-
 // halt stops all forwarding, for good.
 func (s *netSwitch) halt() error {
 	if s.pair == nil {
@@ -257,8 +257,11 @@ func (s *netSwitch) halt() error {
 func (s *netSwitch) close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// Soon after a change, closing this socket waits for an RCU grace period.
-	go s.conn.CloseLasting() //nolint:errcheck // nothing is left to lose
+	// Soon after a change, closing these sockets waits for an RCU grace period.
+	go func(conn *nftables.Conn) {
+		_ = conn.CloseLasting() // nothing is left to lose
+		unix.Close(s.breaker)
+	}(s.conn)
 	s.conn = nil
 	s.links.Close()
 	return s.ns.Close()

@@ -30,7 +30,7 @@ func besideToxiproxy(f func(*bed, *netem.Fault) error) error {
 
 func latency(r *report) error {
 	return besideToxiproxy(func(b *bed, _ *netem.Fault) error {
-		s, err := alternate(b.client(0, "ping", server), b.client(1, "ping", proxied))
+		s, err := alternate(b.client(0, "ping", server), b.client(1, "ping", proxied), b.client(1, "sleep-and-ping", server))
 		if err != nil {
 			return err
 		}
@@ -38,6 +38,8 @@ func latency(r *report) error {
 			return errors.New("a round trip was quicker than the delay")
 		}
 		r.add("round trip beyond the delay, p50, ms", samples{s[0].median()}, "Toxiproxy", samples{s[1].median()}, target{atMost: 0.5})
+		// Waking the server and the client takes this long with nothing between them.
+		r.add("round trip beyond the delay, p50, ms", samples{s[0].median()}, "bare loopback", samples{s[2].median()}, target{})
 		r.add("round trip beyond the delay, p99, ms", samples{s[0].quantile(0.99)}, "Toxiproxy", samples{s[1].quantile(0.99)}, target{})
 		return nil
 	})

@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	rounds   = flag.Int("rounds", 5, "how often to measure each side; the sides take turns")
+	rounds   = flag.Int("rounds", 3, "how often to measure each side; the sides take turns")
 	duration = flag.Duration("time", 2*time.Second, "the length of one measurement of throughput")
 	only     = flag.String("only", "", "run one of: latency, throughput, healthy, partition")
 )

@@ -37,7 +37,9 @@ func playRole(args []string) error {
 	case args[0] == "toxiproxy":
 		return proxy()
 	case args[0] == "ping" && len(args) == 2:
-		return ping(args[1])
+		return ping(args[1], 0)
+	case args[0] == "sleep-and-ping" && len(args) == 2:
+		return ping(args[1], delay)
 	case args[0] == "send" && len(args) == 3:
 		streams, err := strconv.Atoi(args[2])
 		if err != nil {
@@ -119,7 +121,8 @@ func dial(address string, request byte) (net.Conn, error) {
 }
 
 // ping prints by how many milliseconds each round trip exceeds the delay.
-func ping(address string) error {
+// Where nothing delays the way, it sleeps that long itself, off the clock.
+func ping(address string, sleep time.Duration) error {
 	c, err := dial(address, echo)
 	if err != nil {
 		return err
@@ -128,7 +131,8 @@ func ping(address string) error {
 	var beyond []float64
 	message := make([]byte, 64)
 	for range pings + 1 {
-		start := time.Now()
+		time.Sleep(sleep)
+		start := time.Now().Add(-sleep)
 		if _, err := c.Write(message); err != nil {
 			return err
 		}
