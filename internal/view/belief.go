@@ -60,7 +60,30 @@ func (c *Cluster) observeWord(e results.Event) {
 	}
 	c.unsay(e.Subject, func(w word) bool { return w.by == e.Node })
 	n := &c.nodes[e.Subject]
-	n.words = append(n.words, word{by: e.Node, state: state, wrong: !c.founded(n, state, e.At)})
+	if w := (word{by: e.Node, state: state, wrong: !c.founded(n, state, e.At)}); !c.lapsed(w, e.Subject) {
+		n.words = append(n.words, w)
+	}
+}
+
+// lapsed reports whether an agent's deduction has ceased to count. One that no
+// longer watches a node may never take it back; the coordinator's view rules.
+func (c *Cluster) lapsed(w word, subject int) bool {
+	leader := c.nodes[w.by].follows
+	if !c.isAgent() || w.state == Suspected || leader == results.None || leader == w.by || leader == subject {
+		return false
+	}
+	return w.state == Slow || c.nodes[subject].follows == leader
+}
+
+// reconsider follows an election by a node, which changes whom it watches and who watches it.
+func (c *Cluster) reconsider(voter, elected int) {
+	c.unsay(elected, func(w word) bool { return w.by == voter })
+	c.unsay(voter, func(w word) bool { return w.orphan || c.lapsed(w, voter) })
+	for k := range c.nodes {
+		if len(c.nodes[k].words) > 0 {
+			c.unsay(k, func(w word) bool { return w.by == voter && c.lapsed(w, k) })
+		}
+	}
 }
 
 // founded reports whether a deduction fits what happened to its subject. It may
@@ -100,8 +123,6 @@ func (c *Cluster) unsay(k int, over func(word) bool) {
 	n := c.touch(k)
 	n.words = slices.DeleteFunc(n.words, over)
 }
-
-func (c *Cluster) dropOrphans(k int) { c.unsay(k, func(w word) bool { return w.orphan }) }
 
 // stopWatching ends what a watcher holds, but for crashes of nodes that are still silent.
 func (c *Cluster) stopWatching(watcher int) {

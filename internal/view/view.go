@@ -143,8 +143,7 @@ func (c *Cluster) observeRole(e results.Event) {
 	case !c.has(e.Node) || !c.has(e.Subject):
 	case e.Kind == results.Election:
 		c.touch(e.Node).follows = e.Subject
-		c.dropOrphans(e.Node)
-		c.unsay(e.Subject, func(w word) bool { return w.by == e.Node })
+		c.reconsider(e.Node, e.Subject)
 	case c.nodes[e.Subject].follows == e.Subject:
 		c.touch(e.Subject).follows = results.None
 		c.stopWatching(e.Subject)
