@@ -16,7 +16,7 @@ var (
 	// A program's name becomes the name of its log file.
 	programName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$`)
 	kindName    = regexp.MustCompile(`^[a-z][a-z0-9_]{0,63}$`)
-	envName     = regexp.MustCompile(`^[^=\s\pC]{1,255}$`)
+	envName     = regexp.MustCompile(`^[^=\s\pC]+$`) // A bounded repeat of this class is slow to compile.
 )
 
 // systemChecker checks a System, from a file or built in Go.
@@ -108,7 +108,7 @@ func (c *systemChecker) checkCommand(at string, p *Program) {
 		c.errorf(at+".run", "a program needs a command under run")
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.Env)) {
-		if !envName.MatchString(name) || !utf8.ValidString(name) {
+		if !envName.MatchString(name) || utf8.RuneCountInString(name) > 255 || !utf8.ValidString(name) {
 			c.errorf(at+".env."+name, "%s cannot be the name of an environment variable", quoted(name))
 		} else if name == "CHAOS_EVENTS_FD" {
 			c.errorf(at+".env."+name, "CHAOS_EVENTS_FD is set by the harness")
