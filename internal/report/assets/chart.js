@@ -2,6 +2,9 @@
 // the mouse and the keys. A Painter draws it, and only what is in sight.
 class Chart {
   static AXIS = 22;
+  // Where a lane has its marks, and the top and height of its two bars.
+  static ROOMY = { height: 50, marks: 10, truth: [20, 14], belief: [35, 12] };
+  static TIGHT = { height: 35, marks: 7, truth: [14, 10], belief: [24, 10] };
 
   constructor(run, onPick) {
     Object.assign(this, { run, onPick, box: $("chart"), canvas: $("canvas"), targets: [], event: null, check: null });
@@ -16,7 +19,7 @@ class Chart {
   // headRows stay in sight while the lanes scroll. Failed checks get rows of their own.
   headRows() {
     const rows = (paint, title, height, packed) => packed.map((items, i) => ({ paint, items, height, title: i ? "" : title }));
-    const checks = this.run.checks.filter((c) => c.to > c.from || c.event);
+    const checks = this.run.checks.filter((c) => (c.to > c.from || c.event) && (c.status !== "skip" || c.fault));
     return [
       ...rows("faults", "faults", 21, pack(this.run.faults, 4)),
       ...rows("checks", "checks", 11, [...pack(checks.filter((c) => c.status === "fail"), 2), ...pack(checks.filter((c) => c.status !== "fail"), 6)]),
@@ -25,7 +28,8 @@ class Chart {
 
   // show sets the lanes, and the events that are drawn on them.
   show(lanes, events) {
-    const said = groupBy(events, (e) => e.node), height = lanes.length > 12 ? 30 : 50;
+    const said = groupBy(events, (e) => e.node);
+    const { height } = (this.layout = lanes.length > 12 ? Chart.TIGHT : Chart.ROOMY);
     this.rows = [
       ...lanes.map((lane) => ({ paint: "lane", title: `node ${lane.node}`, lane, items: said.get(lane.node) ?? [], height })),
       ...this.run.clients.map(([client, items]) => ({ paint: "operations", title: `client ${client}`, items, height: 20 })),
@@ -36,7 +40,7 @@ class Chart {
     this.redraw();
   }
 
-  get gutter() { return this.box.clientWidth < 600 || this.rows[0]?.height !== 50 ? 70 : 118; }
+  get gutter() { return this.box.clientWidth < 600 || this.layout === Chart.TIGHT ? 70 : 118; }
   get plotWidth() { return Math.max(this.box.clientWidth - this.gutter - 10, 1); }
   x(t) { return this.gutter + ((t - this.from) / (this.to - this.from)) * this.plotWidth; }
   time(x) { return this.from + ((x - this.gutter) / this.plotWidth) * (this.to - this.from); }

@@ -17,11 +17,17 @@ function readRun() {
       node,
       truths: stretches(changes, end, (c) => c.role + c.truth),
       beliefs: stretches(changes, end, (c) => c.belief + c.wrong).filter((c) => c.belief !== "ok"),
-      troubled: changes.some((c) => c.truth !== "ok" || c.belief !== "ok" || c.role === "coordinator"),
+      trouble: changes.reduce((worst, c) => Math.max(worst, troubleOf(c)), 0),
     };
   });
   const clients = [...groupBy(operations, (op) => op.client)].sort((a, b) => a[0] - b[0]);
   return { events, faults, checks, lanes, clients, logs: data.logs, start, end };
+}
+
+// troubleOf ranks a state by how much a reader of a large cluster wants to see it.
+function troubleOf({ role, truth, belief }) {
+  if (truth !== "ok" || role === "coordinator") return 3;
+  return { ok: 0, suspected: 1 }[belief] ?? 2;
 }
 
 // stretches joins the changes that leave a key as it was, and gives each its end.

@@ -28,8 +28,8 @@ class Painter {
   row(row, y) {
     const { c, left } = this, scrolls = !this.chart.head.includes(row);
     if (scrolls) this.box(0, y + row.height - 1, this.width, 1, "line");
-    this.text(row.title, 8, y + Math.min(row.height / 2, 15) - (row.height > 30 ? 4 : row.paint === "faults" ? 2 : 0), scrolls ? "ink" : "dim", left - 10, "600 11px");
-    if (row.height > 30 && left > 100) {
+    this.text(row.title, 8, y + Math.min(row.height / 2, 11) - (row.paint === "faults" ? 2 : 0), scrolls ? "ink" : "dim", left - 10, "600 11px");
+    if (row.lane && left > 100) {
       this.text("really", 62, y + 27, "dim", 54, "10px");
       this.text("believed", 62, y + 41, "dim", 54, "10px");
     }
@@ -119,8 +119,8 @@ class Painter {
   }
 
   lane(row, y) {
-    const { lane, height } = row, roomy = height > 30;
-    const [truthY, truthH, beliefY, beliefH] = roomy ? [y + 20, 14, y + 35, 12] : [y + 13, 8, y + 21, 8];
+    const { lane, height } = row, { truth, belief } = this.chart.layout;
+    const [truthY, truthH, beliefY, beliefH] = [y + truth[0], truth[1], y + belief[0], belief[1]];
     const bands = this.faultsInSight.filter((f) => !f.nodes || f.nodes.has(lane.node));
     this.each(bands, y, height, (f) => f.links, (f, x, w) => {
       this.box(x, y, w, height - 1, f.links ? "link" : "fail", 0.09);
@@ -142,7 +142,7 @@ class Painter {
   role(role, x, y, w, h) {
     if (role !== "coordinator") return this.box(x, y + h / 2 - 1, w, role ? 3 : 1, role ? "pass" : "dim", 0.55);
     this.box(x, y, w, h, "accent");
-    this.text("★ coordinator", x + 3, y + h / 2, "on-solid", w - 4, h > 8 ? "600 10px" : "600 8px");
+    this.text("★ coordinator", x + 3, y + h / 2, "on-solid", w - 4, h > 10 ? "600 10px" : "600 9px");
   }
 
   state(state, suffix, x, y, w, h, wrong) {
@@ -150,18 +150,23 @@ class Painter {
     this.box(x, y, w, h, wrong ? "fail" : tone + "-soft");
     if (!wrong) this.outline(x, y, w, h, tone);
     const label = wrong ? "≠ " + STATES[state].name : stateText(state) + suffix;
-    this.text(label, x + 3, y + h / 2, wrong ? "on-solid" : tone, w - 4, h > 8 ? "600 10px" : "600 8px");
+    this.text(label, x + 3, y + h / 2, wrong ? "on-solid" : tone, w - 4, h > 10 ? "600 10px" : "600 9px");
   }
 
-  // marks draws events in crowds: those that lie within a mark's width of the first.
-  marks({ items, height }, top) {
-    const { chart } = this, y = top + (height === 30 ? 7 : 10), reach = chart.time(12) - chart.time(0), crowds = [];
-    for (let i = firstAt(items, (e) => e.t >= chart.from), next; i < items.length && items[i].t <= chart.to; i = next) {
-      next = Math.max(i + 1, firstAt(items, (e) => e.t >= items[i].t + reach));
-      crowds.push(items.slice(i, next));
-    }
-    const dense = crowds.length > Math.max(chart.plotWidth / 22, 20);
+  marks({ items, lane }, top) {
+    const { chart } = this, y = top + (lane ? chart.layout.marks : 10);
+    const loose = this.crowds(items, 12), dense = loose.length > Math.max(chart.plotWidth / 22, 20), crowds = dense ? this.crowds(items, 3) : loose;
     crowds.forEach((crowd, i) => this.crowd(crowd, y, crowds[i + 1] ? chart.x(crowds[i + 1][0].t) : this.width, dense));
+  }
+
+  // crowds groups the events in sight with those that follow within some pixels.
+  crowds(events, pixels) {
+    const { chart } = this, reach = chart.time(pixels) - chart.time(0), crowds = [];
+    for (let i = firstAt(events, (e) => e.t >= chart.from), next; i < events.length && events[i].t <= chart.to; i = next) {
+      next = Math.max(i + 1, firstAt(events, (e) => e.t >= events[i].t + reach));
+      crowds.push(events.slice(i, next));
+    }
+    return crowds;
   }
 
   // crowd draws a mark for each of its kinds, side by side, as far as there is
@@ -174,7 +179,7 @@ class Painter {
     const shown = [...best.values()].sort((a, b) => rank(b) - rank(a)).slice(0, fits).sort((a, b) => a.n - b.n);
     const labels = shown.map((e) => (e.subject >= 0 && (e.subject !== e.node || e.kind === "election") ? String(e.subject) : ""));
     if (events.length > shown.length) labels.push(`${labels.pop()} +${events.length - shown.length}`.trim());
-    const labelled = !dense && room > shown.length * 17 + labels.join("").length * 6.5;
+    const labelled = !dense && shown.length < 3 && room > shown.length * 17 + labels.join("").length * 6.5;
     const text = () => events.slice(0, 6).map(eventLine).join("\n") + (events.length > 6 ? `\nand ${events.length - 6} more` : "");
     shown.forEach((event, i) => {
       if (dense && event !== chart.event) this.box(x - 1, y - 3, 2, 7, glyphOf(event.kind).colour, 0.55);

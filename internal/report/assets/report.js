@@ -52,7 +52,7 @@ class Report {
     const concerns = (e) => (e.node < 0 && e.subject < 0) || wanted(e.node) || wanted(e.subject);
     const events = run.events.filter((e) => !this.hiddenKinds.has(e.kind) && concerns(e));
     const lanes = run.lanes.filter((lane) => wanted(lane.node));
-    if ($("troubled").checked) lanes.sort((a, b) => b.troubled - a.troubled);
+    if ($("troubled").checked) lanes.sort((a, b) => b.trouble - a.trouble);
     for (const chip of this.chips) chip.setAttribute("aria-pressed", !this.hiddenKinds.has(chip.dataset.kind));
     $("events-title").textContent = `${events.length.toLocaleString("en")} of ${count(run.events.length, "event")}`;
     this.chart.show(lanes, events);
