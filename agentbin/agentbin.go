@@ -69,7 +69,7 @@ func Command(cfg Config, task Task) (argv, env []string) {
 		argv[len(argv)-1] = string(TaskI)
 		argv = append(argv, "boot")
 	}
-	// With a second processor, the runtime would wake a second thread each time that the task wakes.
+	// With a second processor, each wake-up would also wake a thread to look for work.
 	return argv, []string{configVar + "=" + cfg.encode(), "GOMAXPROCS=1"}
 }
 

@@ -33,6 +33,22 @@ func TestFirstBootNeedsNoHeartbeat(t *testing.T) {
 	}
 }
 
+func TestIPv6(t *testing.T) {
+	cluster := newCluster(t, 2, nil)
+	for id := range cluster {
+		conn, err := net.ListenUDP("udp6", &net.UDPAddr{IP: net.IPv6loopback})
+		if err != nil {
+			t.Skipf("no IPv6 on loopback: %v", err)
+		}
+		cluster[0].cfg.Peers[id] = conn.LocalAddr().(*net.UDPAddr).AddrPort() // the nodes share the slice
+		conn.Close()
+	}
+	for _, a := range cluster {
+		a.start(Both)
+	}
+	cluster[0].await(1, line{Kind: "ready"})
+}
+
 func TestHungCoordinatorIsKilledAndComesBackAsAssistant(t *testing.T) {
 	cluster := bootCluster(t, 3, func(s *ams.Settings) { s.AliveClear = 500 * time.Millisecond })
 	hung := cluster[0].signal(TaskD, 1, syscall.SIGSTOP)

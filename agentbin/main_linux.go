@@ -17,10 +17,11 @@ func init() {
 	if !ok {
 		return
 	}
-	// Initialisation is tied to the first thread, and waking that would take a second one.
-	failed := make(chan error)
-	go func() { failed <- run(task) }()
-	err, status := <-failed, 1
+	// The main goroutine is tied to its thread until main begins, which would add
+	// a switch of threads to each wake-up.
+	ended := make(chan error)
+	go func() { ended <- run(task) }()
+	err, status := <-ended, 1
 	fmt.Fprintf(os.Stderr, "%s: %v\n", programName, err)
 	if errors.Is(err, errRunning) {
 		status = 0
@@ -35,6 +36,7 @@ type process struct {
 	node    *node
 	report  *reporter
 	socket  *socket
+	waiter  *waiter
 	partner partner
 	out     ams.Output
 }
@@ -66,6 +68,9 @@ func run(task Task) error {
 	p.node.pid(task).Store(int32(os.Getpid()))
 	// Started through /proc/self/exe, the process would be listed as "exe".
 	_ = os.WriteFile("/proc/self/comm", []byte("chaos-task-"+task), 0)
+	if p.waiter, err = newWaiter(); err != nil {
+		return err
+	}
 
 	if task == TaskD {
 		p.partner = partner{process: p, task: TaskI, pidfd: -1}

@@ -25,10 +25,17 @@ func (p *partner) find() bool {
 	}
 	if pid := p.node.pid(p.task).Load(); pid != 0 && p.node.locked(p.task) {
 		if fd, err := unix.PidfdOpen(int(pid), 0); err == nil {
-			p.pidfd = fd
+			p.hold(fd)
 		}
 	}
 	return p.pidfd >= 0
+}
+
+func (p *partner) hold(pidfd int) {
+	p.pidfd = pidfd
+	if err := p.waiter.watch(pidfd, fromPartner); err != nil {
+		p.report.logf("cannot watch task %s: %v", p.task, err)
+	}
 }
 
 // bury lets go of a partner that has exited, and reaps it if it was a child.
@@ -86,7 +93,7 @@ func (p *partner) exec(lock int) (pid int, err error) {
 		Env: env, Files: files, Sys: &syscall.SysProcAttr{PidFD: &pidfd},
 	})
 	if err == nil {
-		p.pidfd = pidfd
+		p.hold(pidfd)
 	}
 	return pid, err
 }

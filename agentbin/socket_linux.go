@@ -1,9 +1,11 @@
 package agentbin
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -15,7 +17,7 @@ type socket struct {
 	cfg     Config
 	report  *reporter
 	fd      int
-	peers   []rawAddr
+	peers   []rawAddress
 	buffer  [ams.MaxDatagram + 1]byte // one more, to notice a datagram that is too long
 	message ams.Message
 	// Each sort of trouble is logged once, as it tends to repeat with every heartbeat.
@@ -27,6 +29,27 @@ func sockaddr(a netip.AddrPort) unix.Sockaddr {
 		return &unix.SockaddrInet4{Addr: a.Addr().As4(), Port: int(a.Port())}
 	}
 	return &unix.SockaddrInet6{Addr: a.Addr().As16(), Port: int(a.Port())}
+}
+
+// rawAddress is a sockaddr_in or a sockaddr_in6, for the raw calls that [waiter] explains.
+type rawAddress [unix.SizeofSockaddrInet6]byte
+
+func rawAddressOf(a netip.AddrPort) (raw rawAddress) {
+	family, offset := uint16(unix.AF_INET6), 8
+	if a.Addr().Is4() {
+		family, offset = unix.AF_INET, 4
+	}
+	binary.NativeEndian.PutUint16(raw[:], family)
+	binary.BigEndian.PutUint16(raw[2:], a.Port())
+	copy(raw[offset:], a.Addr().AsSlice())
+	return raw
+}
+
+func (raw *rawAddress) addr() netip.Addr {
+	if binary.NativeEndian.Uint16(raw[:]) == unix.AF_INET {
+		return netip.AddrFrom4([4]byte(raw[4:]))
+	}
+	return netip.AddrFrom16([16]byte(raw[8:]))
 }
 
 // listen opens a port on the node's address; zero means any.
@@ -51,7 +74,7 @@ func listen(cfg Config, port uint16, report *reporter) (s *socket, err error) {
 		}
 	}
 	for _, peer := range cfg.Peers {
-		s.peers = append(s.peers, newRawAddr(peer))
+		s.peers = append(s.peers, rawAddressOf(peer))
 	}
 	return s, nil
 }
@@ -70,9 +93,11 @@ func (s *socket) send(send *ams.Send) {
 
 // sendTo treats a failure as a loss, which the protocol is made for.
 func (s *socket) sendTo(node int, datagram []byte) {
-	if err := sendRaw(s.fd, datagram, &s.peers[node]); err != nil && !s.warnedSend {
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&datagram[0])), uintptr(len(datagram)), 0,
+		uintptr(unsafe.Pointer(&s.peers[node])), unsafe.Sizeof(s.peers[node]))
+	if errno != 0 && !s.warnedSend {
 		s.warnedSend = true
-		s.report.logf("cannot send to node %d: %v", node, err)
+		s.report.logf("cannot send to node %d: %v", node, errno)
 	}
 }
 
@@ -80,14 +105,17 @@ func (s *socket) sendTo(node int, datagram []byte) {
 // can have queued, so that a flood cannot hold up the heartbeats.
 func (s *socket) mailbox(yield func(*ams.Message) bool) {
 	for range 1024 + 16*len(s.peers) {
-		n, from, err := receiveRaw(s.fd, s.buffer[:])
-		if err != nil {
+		var from rawAddress
+		size := uint32(len(from))
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&s.buffer)), uintptr(len(s.buffer)), 0,
+			uintptr(unsafe.Pointer(&from)), uintptr(unsafe.Pointer(&size)))
+		if errno != 0 {
 			return
 		}
-		if err := s.decode(s.buffer[:n], from); err != nil {
+		if err := s.decode(s.buffer[:n], from.addr()); err != nil {
 			if !s.warnedReceive {
 				s.warnedReceive = true
-				s.report.logf("ignoring a datagram from %s: %v", from, err)
+				s.report.logf("ignoring a datagram from %s: %v", from.addr(), err)
 			}
 		} else if !yield(&s.message) {
 			return

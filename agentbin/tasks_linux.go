@@ -1,6 +1,8 @@
 package agentbin
 
 import (
+	"errors"
+
 	"github.com/chaos/chaos/agentbin/ams"
 )
 
@@ -12,8 +14,7 @@ func runD(p *process) (err error) {
 	if err != nil {
 		return err
 	}
-	w, err := newWaiter()
-	if err != nil {
+	if err := errors.Join(p.waiter.watch(p.socket.fd, fromMailbox), p.waiter.watch(queries, fromMonitor)); err != nil {
 		return err
 	}
 	var d ams.D
@@ -28,13 +29,14 @@ func runD(p *process) (err error) {
 		} else {
 			d.PartnerExited()
 		}
-		if err := w.wait(d.Next(), p.partner.pidfd, queries, p.socket.fd); err != nil {
+		woken, err := p.waiter.wait(d.Next())
+		if err != nil {
 			return err
 		}
-		if w.readable(0) {
+		if woken&fromPartner != 0 {
 			p.partner.bury()
 		}
-		if w.readable(1) {
+		if woken&fromMonitor != 0 {
 			answerAlarms(queries, d.Alarms(monotonic()))
 		}
 		// Rule 3: the clock is read before the mailbox, so wherever a stop falls,
@@ -56,12 +58,10 @@ func runI(p *process, boot bool) (err error) {
 	if err != nil {
 		return err
 	}
-	w, err := newWaiter()
-	if err != nil {
+	if err := p.waiter.watch(bell, fromBell); err != nil {
 		return err
 	}
 	var i ams.I
-	i.Start(p.cfg.machine(), &p.node.shared.machines, monotonic())
 	// tell reports on the D that I has started, or has found.
 	tell := func(running bool) {
 		if running {
@@ -70,7 +70,9 @@ func runI(p *process, boot bool) (err error) {
 			i.PartnerExited(monotonic(), &p.out)
 		}
 	}
-	tell(p.partner.find() || boot && p.partner.spawn())
+	running := p.partner.find() || boot && p.partner.spawn()
+	i.Start(p.cfg.machine(), &p.node.shared.machines, monotonic())
+	tell(running)
 	killing := false
 	for {
 		for p.flush() {
@@ -79,18 +81,19 @@ func runI(p *process, boot bool) (err error) {
 				tell(p.partner.spawn())
 			}
 		}
-		if err := w.wait(i.Next(), p.partner.pidfd, bell); err != nil {
+		woken, err := p.waiter.wait(i.Next())
+		if err != nil {
 			return err
 		}
-		if w.readable(1) {
+		if woken&fromBell != 0 {
 			silence(bell)
 		}
 		switch {
-		case w.readable(0):
+		case woken&fromPartner != 0:
 			p.partner.bury()
 			tell(p.partner.find() || killing && p.partner.spawn())
 			killing = false
-		case p.partner.pidfd < 0 && p.partner.find():
+		case woken&fromBell != 0 && p.partner.find():
 			tell(true)
 		}
 		i.Expire(monotonic(), &p.out)

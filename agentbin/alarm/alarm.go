@@ -59,12 +59,12 @@ func (m *Manager) CopyFrom(o *Manager) {
 
 // Once sets an alarm that expires one time, in place of any with that ID.
 func (m *Manager) Once(id ID, now, after time.Duration) {
-	m.put(entry{id: id, deadline: now + after, period: after})
+	m.put(id, now, after, false)
 }
 
 // Every sets a cyclic alarm, in place of any with that ID. The period must be positive.
 func (m *Manager) Every(id ID, now, period time.Duration) {
-	m.put(entry{id: id, deadline: now + period, period: period, cyclic: true})
+	m.put(id, now, period, true)
 }
 
 // Renew starts the period of an alarm afresh, and so resumes a suspended one.
@@ -92,6 +92,7 @@ func (m *Manager) Cancel(id ID) {
 	m.heap[i] = m.heap[last]
 	m.heap = m.heap[:last]
 	if i < last {
+		m.place[m.heap[i].id] = int32(i + 1)
 		m.settle(i)
 	}
 }
@@ -129,6 +130,9 @@ func (m *Manager) Next() time.Duration {
 	}
 	return m.heap[0].deadline
 }
+
+// First returns the alarm whose deadline is Next, and leaves it set. There must be one.
+func (m *Manager) First() ID { return m.heap[0].id }
 
 // Pop returns the earliest alarm that has expired, and by how much it is late.
 // A cyclic alarm keeps its phase, unless it has missed a whole period: then it
@@ -171,36 +175,33 @@ func (m *Manager) find(id ID) *entry {
 	return nil
 }
 
-func (m *Manager) put(e entry) {
-	i := int(m.place[e.id]) - 1
-	if i < 0 {
-		i = len(m.heap)
-		m.heap = append(m.heap, e)
+func (m *Manager) put(id ID, now, period time.Duration, cyclic bool) {
+	if m.place[id] == 0 {
+		m.heap = append(m.heap, entry{id: id})
+		m.place[id] = int32(len(m.heap))
 	}
-	m.heap[i] = e
+	i := int(m.place[id]) - 1
+	e := &m.heap[i]
+	e.deadline, e.period, e.cyclic = now+period, period, cyclic
 	m.settle(i)
 }
 
 // settle moves the entry at i up or down to where it belongs. container/heap
 // would allocate for each Push and cost an indirect call for each step.
 func (m *Manager) settle(i int) {
-	h, e := m.heap, m.heap[i]
-	for i > 0 && e.before(&h[(i-1)/2]) {
-		h[i] = h[(i-1)/2]
-		m.place[h[i].id] = int32(i + 1)
-		i = (i - 1) / 2
-	}
-	for child := 2*i + 1; child < len(h); child = 2*i + 1 {
-		if child+1 < len(h) && h[child+1].before(&h[child]) {
-			child++
+	h := m.heap
+	for {
+		j := (i - 1) / 2
+		if i == 0 || !h[i].before(&h[j]) {
+			if j = 2*i + 1; j+1 < len(h) && h[j+1].before(&h[j]) {
+				j++
+			}
+			if j >= len(h) || !h[j].before(&h[i]) {
+				return
+			}
 		}
-		if !h[child].before(&e) {
-			break
-		}
-		h[i] = h[child]
-		m.place[h[i].id] = int32(i + 1)
-		i = child
+		h[i], h[j] = h[j], h[i]
+		m.place[h[i].id], m.place[h[j].id] = int32(i+1), int32(j+1)
+		i = j
 	}
-	h[i] = e
-	m.place[e.id] = int32(i + 1)
 }

@@ -87,7 +87,10 @@ func (d *D) weigh(m *Message) {
 		*c = canvass{reason: m.From, witness: m.From, vouched: m.Leader}
 		d.alarms.Once(alarmWitness, d.now, min(m.Patience, d.cfg.MIARecv+d.cfg.TEIFRecv))
 	case !m.Held && d.outrankedBy(m):
-		c.rounds = 0
+		c.rounds = min(c.rounds, 0)
+		if m.Kind == Ask {
+			c.rounds = -1 // it asks in every round, so there is no need to ask it back
+		}
 		if !d.alarms.Running(alarmWitness) {
 			c.reason = m.From
 		}

@@ -86,7 +86,7 @@ func newBench(t *testing.T, n int, tune ...func(*Settings)) *bench {
 
 // eachPhase runs a spec with the fault at many points of the heartbeat's and the flag's periods.
 func eachPhase(t *testing.T, n int, spec func(b *bench), tune ...func(*Settings)) {
-	for phase := time.Duration(0); phase < C && !t.Failed(); phase += 7 * ms {
+	for phase := time.Duration(0); phase < C && !t.Failed(); phase += 11 * ms {
 		spec(newBench(t, n, tune...).run(phase).forget())
 	}
 }

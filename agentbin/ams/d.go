@@ -43,7 +43,8 @@ type D struct {
 	canvass         canvass
 
 	ready      bool
-	unstarted  int  // nodes that the first coordinator still waits for
+	starting   bool // the cluster is, as far as this node knows
+	awaited    int  // nodes that have yet to answer the roll
 	lingering  bool // a former coordinator may still have open suspicions
 	partnerOut bool // task I is dead
 }
@@ -129,7 +130,7 @@ func (d *D) Expire(now time.Duration, out *Output) {
 	}
 	d.woken = false
 	if d.mayClaim() {
-		d.claim(d.cfg.TAIARecv, out)
+		d.claim(out)
 	}
 }
 
@@ -204,11 +205,10 @@ func (d *D) owesAnswer(m *Message) bool {
 
 // startHeartbeat sends the first heartbeat of a role now, and the others on time.
 func (d *D) startHeartbeat(out *Output) {
-	period := d.cfg.TAIASend
-	if d.role == Coordinator {
-		period = d.cfg.MIASend
-	}
-	d.alarms.Every(alarmHeartbeat, d.now, period)
+	d.alarms.Every(alarmHeartbeat, d.now, d.period())
+	// With the flag in phase, equal periods take one wake-up instead of two.
+	d.shared.alive.Store(true)
+	d.alarms.Renew(alarmAliveSet, d.now)
 	d.heartbeat(out)
 }
 
@@ -234,6 +234,7 @@ func (d *D) send(kind Kind, to int, out *Output) {
 	s.To = to
 	m := &s.Message
 	m.Kind, m.Role, m.From, m.Leader, m.Stamp, m.Epoch = kind, d.role, d.cfg.ID, d.leader, d.stamp, d.epoch
+	m.Held = d.starting
 	switch d.role {
 	case Coordinator:
 		m.Followed, m.Excluded, m.Aside = d.followed(), d.excluded, d.aside
@@ -241,12 +242,5 @@ func (d *D) send(kind Kind, to int, out *Output) {
 		m.Class, m.Beat, m.Patience = d.class(), d.peers[d.leader].stamp, d.patience()
 	case Seeker:
 		m.Class, m.Epoch, m.Held = d.class(), d.shared.highest.Load(), d.held()
-	}
-}
-
-func (d *D) becomeReady(out *Output) {
-	if !d.ready && d.unstarted == 0 {
-		d.ready = true
-		out.emit(results.Ready, results.None, "")
 	}
 }

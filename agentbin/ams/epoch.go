@@ -65,10 +65,10 @@ func (d *D) meetRival(m *Message, out *Output) {
 }
 
 func (d *D) yield(winner *Message, out *Output) {
-	d.role, d.unstarted, d.lingering = Seeker, 0, true
+	d.role, d.awaited, d.lingering = Seeker, 0, true
 	for node := range d.peers {
 		p := &d.peers[node]
-		p.starting, p.follows = false, false
+		p.awaited, p.follows = false, false
 		if p.status == trusted && node != winner.From {
 			d.setStatus(node, unwatched)
 		}

@@ -13,7 +13,7 @@ const (
 	alarmAliveClear                 // IM_ALIVE_CLEAR
 	alarmRepeat                     // the TEIF goes out again
 	alarmPace                       // D was started too recently to be started again
-	alarmGrace                      // the node's first D may still be starting
+	alarmGrace                      // the cluster may still be starting
 	alarmsOfI
 )
 
@@ -35,7 +35,7 @@ type I struct {
 func (i *I) Start(cfg Config, shared *Shared, now time.Duration) {
 	*i = I{cfg: cfg, shared: shared, alarms: i.alarms}
 	i.alarms.Reset(int(alarmsOfI))
-	if shared.first.Load() {
+	if shared.starting.Load() {
 		i.alarms.Once(alarmGrace, now, Grace)
 	}
 	i.alarms.Every(alarmAliveClear, now, cfg.AliveClear)
@@ -113,9 +113,11 @@ func (i *I) clearFlag(now, overslept time.Duration, out *Output) {
 		i.alarms.Renew(alarmAliveClear, now)
 	}
 	i.setGlance(now)
+	if !i.shared.starting.Load() {
+		i.alarms.Cancel(alarmGrace)
+	}
 	switch {
 	case wasSet:
-		i.alarms.Cancel(alarmGrace)
 		if life != i.faulty {
 			i.faulty = 0
 			i.alarms.Cancel(alarmRepeat)

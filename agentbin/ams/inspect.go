@@ -86,7 +86,7 @@ func (d *D) AppendState(b []byte, now time.Duration, rename func(node int, s Sta
 		b = appendInts(b, s.Life, s.Seq)
 	}
 	stamp(d.cfg.ID, d.stamp)
-	b = appendInts(b, int(d.role), d.leader, int(d.epoch), d.unstarted, bits(d.woken, d.ready, d.lingering, d.partnerOut))
+	b = appendInts(b, int(d.role), d.leader, int(d.epoch), d.awaited, bits(d.starting, d.woken, d.ready, d.lingering, d.partnerOut))
 	b = appendSets(b, d.excluded, d.aside)
 	if d.alarms.Running(alarmOffer) {
 		b = appendInts(b, 1, d.offer.From, int(d.offer.Epoch), bits(d.offer.Followed))
@@ -99,7 +99,7 @@ func (d *D) AppendState(b []byte, now time.Duration, rename func(node int, s Sta
 	for node, p := range d.peers {
 		stamp(node, p.stamp)
 		stamp(node, p.hearsay)
-		b = appendInts(b, p.faulty, uint64(p.status), uint64(p.owed), uint64(bits(p.heard, p.follows, p.starting)))
+		b = appendInts(b, p.faulty, uint64(p.status), uint64(p.owed), uint64(bits(p.heard, p.follows, p.awaited)))
 	}
 	return appendAlarms(b, &d.alarms, peerAlarm(len(d.peers)), now)
 }
@@ -113,7 +113,7 @@ func (i *I) AppendState(b []byte, now time.Duration) []byte {
 // AppendState is like [D.AppendState].
 func (s *Shared) AppendState(b []byte) []byte {
 	return appendInts(b, s.life.Load(), s.condemned.Load(), s.highest.Load(), s.reign.Load(),
-		uint64(bits(s.alive.Load(), s.first.Load())))
+		uint64(bits(s.alive.Load(), s.first.Load(), s.starting.Load())))
 }
 
 func appendAlarms(b []byte, m *alarm.Manager, count alarm.ID, now time.Duration) []byte {

@@ -65,7 +65,8 @@ type Message struct {
 	Class Class
 	// Followed says that a coordinator has live followers.
 	Followed bool
-	// Held says that a seeker will hold no election soon, so nobody should wait for it.
+	// Held says that the sender will hold no election soon, so nobody should
+	// wait for it. From all but a seeker it means that the cluster is starting.
 	Held bool
 	From int
 	// Leader is the sender's coordinator, or the last that it had.

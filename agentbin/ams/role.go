@@ -10,17 +10,15 @@ import (
 func (d *D) join(firstBoot bool, out *Output) {
 	switch {
 	case firstBoot && d.cfg.ID == d.cfg.Coordinator:
-		d.unstarted = d.cfg.Nodes - 1
-		for node := range d.peers {
-			d.peers[node].starting = node != d.cfg.ID
-		}
-		d.claim(Grace, out)
+		d.starting = true
+		d.claim(out)
 	case firstBoot:
 		d.alarms.Once(alarmNewcomer, d.now, Grace)
 		d.startHeartbeat(out)
 	case d.cfg.Nodes == 1:
-		d.claim(0, out)
+		d.claim(out)
 	default:
+		d.setStarting(false)
 		// Rule 6: it comes back as an assistant. Before it takes over, it needs
 		// as long a silence as any assistant does.
 		d.alarms.Once(alarmNewcomer, d.now, d.cfg.MIARecv+d.cfg.TEIFRecv)
@@ -80,6 +78,10 @@ func (d *D) forgetCoordinator(node int) {
 // loseCoordinator turns to another coordinator, or starts to seek one.
 func (d *D) loseCoordinator(out *Output) {
 	d.role = Seeker
+	if d.starting {
+		d.setStarting(false)
+		d.startHeartbeat(out)
+	}
 	switch due := d.alarms.Deadline(alarmOffer); {
 	case d.cfg.LiteralElection:
 		d.electLiterally(out)
@@ -94,7 +96,7 @@ func (d *D) loseCoordinator(out *Output) {
 func (d *D) electLiterally(out *Output) {
 	next := (d.leader + 1) % d.cfg.Nodes
 	if next == d.cfg.ID {
-		d.claim(d.cfg.TAIARecv, out)
+		d.claim(out)
 		return
 	}
 	m := Message{From: next, Epoch: d.epochAbove(d.shared.highest.Load(), next), Excluded: d.excluded}
@@ -111,6 +113,9 @@ func (d *D) follow(m *Message, timeout time.Duration, out *Output) {
 	}
 	d.takeRole(Assistant)
 	d.excluded, d.aside = m.Excluded, m.Aside
+	if d.setStarting(m.Held); d.starting {
+		timeout = Grace
+	}
 	d.trust(m.From, timeout)
 	d.peers[m.From].heard = true
 	d.announce(m.From, m.Epoch, out)
@@ -119,8 +124,8 @@ func (d *D) follow(m *Message, timeout time.Duration, out *Output) {
 }
 
 // claim makes this node the coordinator. It inherits the last view that it was
-// sent, and expects a sign of life from the other nodes within a timeout.
-func (d *D) claim(timeout time.Duration, out *Output) {
+// sent, and expects a sign of life from the other nodes.
+func (d *D) claim(out *Output) {
 	d.takeRole(Coordinator)
 	d.excluded, d.aside = d.excluded.with(d.cfg.ID, false), d.aside.with(d.cfg.ID, false)
 	for node := range d.peers {
@@ -134,11 +139,16 @@ func (d *D) claim(timeout time.Duration, out *Output) {
 			if d.aside.Has(node) {
 				p.owed = timelyBeats
 			}
-			d.trust(node, timeout)
+			d.trust(node, d.timeout())
 		}
 	}
 	d.openEpoch(out)
-	d.becomeReady(out)
+	if d.starting {
+		d.callRoll(out)
+	} else {
+		d.setStarting(false)
+		d.becomeReady(out)
+	}
 }
 
 func (d *D) takeRole(role Role) {

@@ -205,7 +205,7 @@ func TestRule4FailoverTrafficIsLinear(t *testing.T) {
 		b := newBench(t, n)
 		steady := b.run(2 * time.Second).sent
 		b.forget().crashNodes(span(0, dead-1)...)
-		if b.run(2*time.Second).agree(dead, span(dead, n-1)...); b.sent > 2*steady {
+		if b.run(2*time.Second).agree(dead, span(dead, n-1)...); b.sent > steady*3/2 {
 			b.failf("with %d dead, the failover took %d messages; the steady state takes %d", dead, b.sent, steady)
 		}
 	}

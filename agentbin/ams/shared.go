@@ -27,6 +27,7 @@ type Shared struct {
 	reign     atomic.Uint64
 	alive     atomic.Bool // the "I'm alive" flag
 	first     atomic.Bool // no D has ever run on this node
+	starting  atomic.Bool // the node takes its cluster to be starting still
 }
 
 // Boot prepares s for a boot, before either task starts. m.Boot must be higher
@@ -37,6 +38,7 @@ func (s *Shared) Boot(m Memory, first bool) {
 	s.reign.Store(m.Reign)
 	s.alive.Store(false)
 	s.first.Store(first)
+	s.starting.Store(first)
 	s.life.Store(m.Boot<<lifeBits + 1)
 }
 
@@ -56,4 +58,5 @@ func (s *Shared) CopyFrom(o *Shared) {
 	s.reign.Store(o.reign.Load())
 	s.alive.Store(o.alive.Load())
 	s.first.Store(o.first.Load())
+	s.starting.Store(o.starting.Load())
 }

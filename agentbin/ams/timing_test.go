@@ -166,6 +166,22 @@ func TestFirstBootWaitsForASlowStart(t *testing.T) {
 	b.agree(0, 1, 2)
 }
 
+func TestFirstBootExcusesStallsUntilAllAreThere(t *testing.T) {
+	b := coldBench(t, 3)
+	b.boot(0)
+	b.boot(1)
+	b.run(S).stallD(0, 5*time.Second)
+	b.run(S).stallD(1, 5*time.Second)
+	b.boot(2)
+	for len(b.find(results.Ready, 0)) == 0 {
+		b.run(hop).only(results.Election, results.Ready)
+	}
+	// From the instant that the coordinator is ready, the real timeouts hold.
+	b.forget().nodes[0].dIs = stopped
+	b.run(settle).once(results.Suspicion, 0, R-S, R, 1, 2)
+	b.once(results.ComponentCrash, 0, C-A, 2*C, 1, 2)
+}
+
 func TestFirstBootDoesNotWaitForEver(t *testing.T) {
 	for _, only := range []int{0, 1} {
 		b := coldBench(t, 2)

@@ -21,14 +21,14 @@ const (
 
 // peer is what D knows of another node.
 type peer struct {
-	stamp    Stamp  // of its latest message
-	hearsay  Stamp  // of its latest message that a witness told of
-	faulty   uint64 // its latest life that a TEIF has ended
-	status   status
-	owed     uint8 // timely heartbeats that it owes; it is slow unless zero
-	heard    bool  // since the watch began, so stamp is of its present life
-	follows  bool  // it takes this node as its coordinator
-	starting bool  // the first coordinator has yet to hear from it
+	stamp   Stamp  // of its latest message
+	hearsay Stamp  // of its latest message that a witness told of
+	faulty  uint64 // its latest life that a TEIF has ended
+	status  status
+	owed    uint8 // timely heartbeats that it owes; it is slow unless zero
+	heard   bool  // since the watch began, so stamp is of its present life
+	follows bool  // it takes this node as its coordinator
+	awaited bool  // it has yet to answer the roll
 }
 
 // Rule 1: duplicates, overtaken messages and those of a past life are ignored.
@@ -85,23 +85,20 @@ func (d *D) signOfLife(m *Message, out *Output) {
 	}
 	switch {
 	case d.role == Coordinator:
-		d.trust(node, d.cfg.TAIARecv)
+		d.trust(node, d.timeout())
 		p.heard, p.follows = true, m.Role == Assistant && m.Leader == d.cfg.ID
-		d.started(p, out)
+		if d.starting || !m.Held {
+			d.tickOff(p, out)
+		}
 	case d.role == Assistant && node == d.leader && m.Role == Coordinator:
-		d.trust(node, d.cfg.MIARecv)
+		if d.starting != m.Held {
+			d.setStarting(m.Held)
+			d.startHeartbeat(out)
+		}
+		d.trust(node, d.timeout())
 		p.heard = true
 	default:
 		d.setStatus(node, unwatched)
-	}
-}
-
-// started notes that the first coordinator need not wait for a node any longer.
-func (d *D) started(p *peer, out *Output) {
-	if p.starting {
-		p.starting = false
-		d.unstarted--
-		d.becomeReady(out)
 	}
 }
 
@@ -115,7 +112,7 @@ func (d *D) silence(node int, out *Output) {
 	out.emit(results.Suspicion, node, "")
 	d.setStatus(node, suspected)
 	d.alarms.Once(peerAlarm(node), d.now, d.cfg.TEIFRecv)
-	d.started(p, out)
+	d.tickOff(p, out)
 	if d.role == Assistant && node == d.leader {
 		// Rule 7: the peers are asked during the suspicion, so that it costs no time.
 		d.startCanvass()
@@ -134,7 +131,6 @@ func (d *D) receiveTEIF(m *Message, out *Output) {
 	led := d.role == Assistant && node == d.leader
 	if p.watched() || news && p.status == excluded && (d.role == Coordinator || node == d.leader) {
 		d.deduce(results.ComponentCrash, node, "", out)
-		d.started(p, out)
 	}
 	if led {
 		d.skipCanvass()
@@ -158,6 +154,7 @@ func (d *D) deduceFromNewLife(m *Message, out *Output) {
 func (d *D) deduce(crash results.Kind, node int, detail string, out *Output) {
 	out.emit(crash, node, detail)
 	d.setStatus(node, excluded)
+	d.tickOff(&d.peers[node], out)
 	if d.role == Assistant && node == d.leader {
 		d.loseCoordinator(out)
 	}

@@ -17,7 +17,7 @@ func (h *history) unexplainedElections() []*results.Event {
 	open := map[term]bool{}
 	for _, e := range h.byKind[results.Election] {
 		t := term{e.Subject, e.Epoch}
-		if !open[t] && e.At >= 0 && !(h.isNode(e.Subject) && h.explainsTerm(e.Subject, e.At)) {
+		if !open[t] && e.At >= 0 && (!h.isNode(e.Subject) || !h.explainsTerm(e.Subject, e.At)) {
 			wrong = append(wrong, e)
 		}
 		open[t] = true

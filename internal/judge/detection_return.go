@@ -47,7 +47,7 @@ func (h *history) takenBack(s *span, q query) (a answer, text string) {
 	a = skipped("the coordinator, node %d, had excluded nobody because of it", coordinator)
 	q.observers = []int{coordinator}
 	for k := range h.x.Nodes {
-		if k == coordinator || !(s.hits(k) || s.hitsLink(k, coordinator)) || !h.owesReturn(coordinator, k, s, q.to) {
+		if k == coordinator || !s.hits(k) && !s.hitsLink(k, coordinator) || !h.owesReturn(coordinator, k, s, q.to) {
 			continue
 		}
 		if s.onLinks() && !h.running(k, min(q.to, h.end)) {

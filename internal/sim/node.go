@@ -57,8 +57,10 @@ func (n *node) reset(w *world, cfg ams.Config) {
 
 func (n *node) timer(t alarm.ID) alarm.ID { return alarm.ID(n.cfg.ID*timersPerNode) + t }
 
+// expire handles a timer that is due, and still set: a task moves its own.
 func (n *node) expire(timer alarm.ID) {
 	if timer >= launchTimer {
+		n.w.timers.Cancel(n.timer(timer))
 		n.launched(timer - launchTimer)
 	} else {
 		n.tasks[timer].run()

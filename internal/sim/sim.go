@@ -79,6 +79,7 @@ type world struct {
 	out    ams.Output
 
 	now, t0 time.Duration
+	spread  time.Duration
 	unready int
 	events  []results.Event
 	// observed counts the events that the engine has been told of.
@@ -86,7 +87,7 @@ type world struct {
 }
 
 // bootSpread bounds the time over which the nodes start. Their different starts
-// give each heartbeat and each flag a phase of its own.
+// give each node's flag a phase of its own.
 const bootSpread = time.Second
 
 func (w *world) reset(cfg ams.Config, seed uint64) {
@@ -95,10 +96,10 @@ func (w *world) reset(cfg ams.Config, seed uint64) {
 	w.timers.Reset(cfg.Nodes * timersPerNode)
 	w.net.reset()
 	w.nodes = slices.Grow(w.nodes[:0], cfg.Nodes)[:cfg.Nodes]
-	spread := min(max(cfg.AliveClear, cfg.MIASend, cfg.TAIASend), bootSpread)
+	w.spread = min(max(cfg.AliveClear, cfg.MIASend, cfg.TAIASend), bootSpread)
 	for cfg.ID = range w.nodes {
 		w.nodes[cfg.ID].reset(w, cfg)
-		w.nodes[cfg.ID].boot(w.draw(0, spread))
+		w.nodes[cfg.ID].boot(w.draw(0, w.spread))
 	}
 }
 
@@ -114,17 +115,29 @@ const (
 	stepsPerLook = 1 << 12
 )
 
-func (w *world) run(ctx context.Context, duration time.Duration) error {
-	for steps := 0; w.unready > 0; steps++ {
+// startUp runs the cluster until T0. That comes a random while after the last
+// node is ready, so that a fault meets the heartbeats in any phase.
+func (w *world) startUp(ctx context.Context) error {
+	t0 := alarm.Never
+	for steps := 0; w.step(t0); steps++ {
 		if steps%stepsPerLook == 0 && ctx.Err() != nil {
-			w.events = w.events[:0] // There is no T0 to count them from.
 			return context.Cause(ctx)
 		}
-		w.step(alarm.Never)
+		if w.unready == 0 && t0 == alarm.Never {
+			t0 = w.now + tick + w.draw(0, w.spread)
+		}
 	}
-	w.t0 = w.now + tick
+	w.t0 = t0
 	for i := range w.events {
-		w.events[i].At -= w.t0
+		w.events[i].At -= t0
+	}
+	return nil
+}
+
+func (w *world) run(ctx context.Context, duration time.Duration) error {
+	if err := w.startUp(ctx); err != nil {
+		w.events = w.events[:0] // There is no T0 to count them from.
+		return err
 	}
 	var act time.Duration // when the engine is next due, or else the end
 	for steps := 0; ; steps++ {
@@ -168,7 +181,7 @@ func (w *world) step(limit time.Duration) bool {
 		return true
 	}
 	w.now = timer
-	id, _, _ := w.timers.Pop(timer)
+	id := w.timers.First()
 	w.nodes[id/timersPerNode].expire(id % timersPerNode)
 	return true
 }

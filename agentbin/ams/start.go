@@ -1,0 +1,77 @@
+package ams
+
+import (
+	"time"
+
+	"github.com/chaos/chaos/results"
+)
+
+// A cluster's first boot may keep the processors busy for long. Until the
+// coordinator has heard from every node the cluster is starting: heartbeats are
+// rare, and each timeout is Grace. Then the coordinator calls the roll a second
+// time, and is ready once every node has answered that it keeps the real timeouts.
+
+// callRoll makes the coordinator wait for each node that it trusts.
+func (d *D) callRoll(out *Output) {
+	for node := range d.peers {
+		if p := &d.peers[node]; p.status == trusted {
+			p.awaited = true
+			d.awaited++
+			d.trust(node, d.timeout())
+		}
+	}
+	d.checkRoll(out)
+}
+
+// tickOff notes that a node has answered the roll, or never will.
+func (d *D) tickOff(p *peer, out *Output) {
+	if p.awaited {
+		p.awaited = false
+		d.awaited--
+		d.checkRoll(out)
+	}
+}
+
+func (d *D) checkRoll(out *Output) {
+	if d.awaited == 0 && d.starting {
+		d.setStarting(false)
+		d.startHeartbeat(out)
+		d.callRoll(out)
+	}
+	d.becomeReady(out)
+}
+
+func (d *D) becomeReady(out *Output) {
+	if !d.ready && d.awaited == 0 {
+		d.ready = true
+		out.emit(results.Ready, results.None, "")
+	}
+}
+
+func (d *D) setStarting(starting bool) {
+	if d.starting = starting; !starting {
+		d.shared.starting.Store(false)
+	}
+}
+
+// timeout is the silence after which a watched node is suspected.
+func (d *D) timeout() time.Duration {
+	switch {
+	case d.starting:
+		return Grace
+	case d.role == Coordinator:
+		return d.cfg.TAIARecv
+	}
+	return d.cfg.MIARecv
+}
+
+// period is the time between two heartbeats.
+func (d *D) period() time.Duration {
+	switch {
+	case d.starting:
+		return time.Second
+	case d.role == Coordinator:
+		return d.cfg.MIASend
+	}
+	return d.cfg.TAIASend
+}
