@@ -93,8 +93,8 @@ func runI(p *process, boot bool) (err error) {
 			p.partner.bury()
 			tell(p.partner.find() || killing && p.partner.spawn())
 			killing = false
-		case woken&fromBell != 0 && p.partner.find():
-			tell(true)
+		case woken&fromBell != 0:
+			tell(p.partner.find()) // it may have died since it rang
 		}
 		i.Expire(monotonic(), &p.out)
 	}

@@ -41,7 +41,7 @@ func (d *D) stopCanvass() {
 }
 
 // skipCanvass lets the first in line take over at once from a coordinator that
-// is known to be dead. After a stop that news may be old, so it has to ask.
+// is known to be dead. After a long stop that news may be old, so it has to ask.
 //
 // Rule 7: a TEIF needs no second opinion.
 func (d *D) skipCanvass() {

@@ -31,7 +31,7 @@ type D struct {
 	peers  []peer
 
 	now   time.Duration // of the latest input
-	woken bool          // it was stopped, and has not finished its mailbox
+	woken bool          // from a stop in which others may have held an election
 	stamp Stamp         // of the latest message sent
 
 	role   Role

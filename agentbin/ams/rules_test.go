@@ -298,6 +298,13 @@ func TestRule7OneBadLinkUnseatsNobody(t *testing.T) {
 	}
 }
 
+func TestRule7TEIFNeedsNoSecondOpinion(t *testing.T) {
+	b := newBench(t, 3, watchExit)
+	b.crashD(0)
+	b.stallD(1, R-S-ms) // as on a busy host
+	b.run(settle).elected(1, R-S-ms, R-S-ms, 1, 2)
+}
+
 func TestRule7CutOffSuccessorStillSucceeds(t *testing.T) {
 	for _, crash := range []func(*bench, int){(*bench).crashD, func(b *bench, id int) { b.crashNodes(id) }} {
 		eachPhase(t, 4, func(b *bench) {

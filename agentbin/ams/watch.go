@@ -178,7 +178,7 @@ func (d *D) askSuspects(out *Output) {
 //
 // Rule 3: a task that was itself stopped does not blame others.
 func (d *D) excuse(slept time.Duration) {
-	d.woken = true
+	d.woken = d.woken || slept > d.cfg.MIARecv
 	limit := d.now + max(d.cfg.MIARecv, d.cfg.TAIARecv)
 	for id := alarmWitness; id < peerAlarm(len(d.peers)); id++ {
 		if due := d.alarms.Deadline(id); due != alarm.Never {

@@ -24,6 +24,7 @@ type process struct {
 	startsAt time.Duration
 
 	started bool
+	rung    bool // a task I has reason to look for D
 	stopped bool
 	held    bool // by a fault of its own
 	doomed  bool // a fatal signal waits for it to run
@@ -119,7 +120,10 @@ func (p *process) runD() time.Duration {
 	if !p.started {
 		p.started = true
 		n.d.Start(n.cfg, &n.shared, w.now, &w.out)
-		n.tasks[taskI].wake() // the bell
+		if i := n.tasks[taskI]; i != nil {
+			i.rung = true
+			i.wake()
+		}
 	}
 	if n.tasks[taskI] == nil {
 		n.d.PartnerExited()
@@ -139,17 +143,16 @@ func (p *process) runD() time.Duration {
 
 func (p *process) runI() time.Duration {
 	n, w := p.node, p.node.w
-	fresh := !p.started
-	if fresh {
-		p.started = true
+	if !p.started {
+		p.started, p.rung = true, true
 		n.i.Start(n.cfg, &n.shared, w.now)
 		if n.booting {
 			n.booting = false
 			n.spawn(taskD, w.draw(fastestStart, slowestStart))
 		}
 	}
-	if d := n.tasks[taskD]; d != p.partner || fresh {
-		if p.partner = d; d != nil {
+	if d := n.tasks[taskD]; d != p.partner || p.rung {
+		if p.partner, p.rung = d, false; d != nil {
 			n.i.PartnerStarted(w.now)
 		} else {
 			n.i.PartnerExited(w.now, &w.out)
