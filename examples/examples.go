@@ -5,5 +5,5 @@ import "embed"
 
 // Files are the example experiments and their system files.
 //
-//go:embed *.faultrc etcd redis serf
+//go:embed *.faultrc etcd redis serf regressions
 var Files embed.FS

@@ -18,7 +18,7 @@ func newInit(out *console) *cobra.Command {
 		RunE: func(_ *cobra.Command, args []string) error {
 			if list {
 				for _, name := range starter.Names() {
-					out.printf("%-34s %s", name, starter.Summary(name))
+					out.printf("%-36s %s", name, starter.Summary(name))
 				}
 				return nil
 			}

@@ -27,11 +27,11 @@ func Names() []string {
 	return names
 }
 
-// Summary returns the first line of an example's opening comment.
+// Summary returns the first sentence of an example's opening comment.
 func Summary(name string) string {
 	text, _ := examples.Files.ReadFile(name + run.Extension)
-	first, _, _ := strings.Cut(string(text), "\n")
-	return strings.TrimLeft(first, "# ")
+	comment, _, _ := strings.Cut(strings.ReplaceAll(string(text), "\n# ", " "), "\n")
+	return strings.Trim(strings.SplitAfter(comment, ". ")[0], "# ")
 }
 
 // find takes an example's name, or a folder's for the first example in it.
