@@ -26,6 +26,9 @@ type Cluster struct{ run *run.Cluster }
 // [Cluster.Wait], or until this process ends. Faults that the experiment
 // schedules fire beside those injected from Go.
 func Start(ctx context.Context, x *faultrc.Experiment, opt Options) (*Cluster, error) {
+	if opt.Simulate {
+		return nil, errors.New("a simulated cluster cannot be driven by hand: give Simulate to Run")
+	}
 	c, err := run.Start(ctx, x, opt.internal())
 	if err != nil {
 		return nil, err

@@ -21,18 +21,24 @@ type Options struct {
 	Dir string
 	// Network forces a back end for link faults.
 	Network netem.Backend
+	// Simulate runs the built-in agent in virtual time, on any platform and with no
+	// privileges. Only [Run] and [RunFile] take it.
+	Simulate bool
 	// OnEvent is called for each event as it arrives, from one goroutine. It must
 	// not call the cluster's methods.
 	OnEvent func(results.Event)
 }
 
 func (o Options) internal() run.Options {
-	return run.Options{Dir: o.Dir, Network: o.Network, OnEvent: o.OnEvent}
+	return run.Options{Dir: o.Dir, Network: o.Network, Simulate: o.Simulate, OnEvent: o.OnEvent}
 }
 
 // Run carries out an experiment. The error is nil only if the verdict is a
 // pass, and otherwise explains it. There is a result whenever there is a run directory.
 func Run(ctx context.Context, x *faultrc.Experiment, opt Options) (*results.Result, error) {
+	if opt.Simulate {
+		return simulate(ctx, x, opt)
+	}
 	c, err := run.Launch(x, opt.internal())
 	if err != nil {
 		return nil, err
@@ -49,12 +55,31 @@ func RunFile(ctx context.Context, path string, opt Options) (*results.Result, er
 	return Run(ctx, x, opt)
 }
 
+func simulate(ctx context.Context, x *faultrc.Experiment, opt Options) (*results.Result, error) {
+	var events []results.Event
+	inner := opt.internal()
+	inner.OnEvent = func(e results.Event) {
+		if events = append(events, e); opt.OnEvent != nil {
+			opt.OnEvent(e)
+		}
+	}
+	res, err := run.Run(ctx, x, inner)
+	if err != nil {
+		return nil, err
+	}
+	return explained(res, events)
+}
+
 func verdict(c *run.Cluster, res *results.Result) (*results.Result, error) {
+	return explained(res, c.Events())
+}
+
+func explained(res *results.Result, events []results.Event) (*results.Result, error) {
 	switch res.Verdict {
 	case results.VerdictPass:
 		return res, nil
 	case results.VerdictFail:
-		return res, fmt.Errorf("%w:\n%s", ErrFailed, run.Explain(res, c.Events()))
+		return res, fmt.Errorf("%w:\n%s", ErrFailed, run.Explain(res, events))
 	}
-	return res, errors.New(run.Explain(res, c.Events()))
+	return res, errors.New(run.Explain(res, events))
 }

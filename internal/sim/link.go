@@ -16,6 +16,8 @@ const (
 	// headers is what Ethernet, IP and UDP add to a datagram.
 	headers, fullFrame = 42, 1514
 	maxCopies          = 1024
+	// A flipped bit costs the frame, unless it is in the sender's Ethernet address.
+	uncheckedBytes = 6
 )
 
 type link struct{ from, to int }
@@ -114,8 +116,8 @@ func (f *linkFault) treat(copies []time.Duration, l link, size int) []time.Durat
 			f.counters.Dropped++
 			continue
 		}
-		if f.chance(f.Corrupt) {
-			continue // A flipped bit fails a checksum.
+		if f.chance(f.Corrupt) && !f.chance(uncheckedBytes/float64(size)) {
+			continue
 		}
 		due += f.spread(f.Delay, f.Jitter)
 		if f.chance(f.Reorder) {
