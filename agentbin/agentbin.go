@@ -42,6 +42,11 @@ type Config struct {
 	// RunDir holds what the two tasks share. It must be emptied at each boot,
 	// and should be on a tmpfs.
 	RunDir string
+	// Backbone is nil for an agent that runs AMS and nothing more.
+	Backbone *Backbone
+	// KeyFile, if set, holds the cluster's key; see [ReadKey]. Datagrams are then
+	// authenticated, and replays refused.
+	KeyFile string
 }
 
 // Alarm is one of task A's alarms.
@@ -70,7 +75,7 @@ func Command(cfg Config, task Task) (argv, env []string) {
 		argv = append(argv, "boot")
 	}
 	// With a second processor, each wake-up would also wake a thread to look for work.
-	return argv, []string{configVar + "=" + cfg.encode(), "GOMAXPROCS=1"}
+	return argv, append(cfg.encodeExtras(), configVar+"="+cfg.encode(), "GOMAXPROCS=1")
 }
 
 // taskOf undoes Command's argv.
@@ -88,7 +93,8 @@ func (c Config) machine() ams.Config {
 	return ams.Config{ID: c.ID, Nodes: len(c.Peers), Coordinator: c.Coordinator, Settings: c.Settings}
 }
 
-func (c Config) validate() error {
+// Validate reports why an agent cannot run with c.
+func (c Config) Validate() error {
 	if err := c.machine().Validate(); err != nil {
 		return err
 	}
@@ -134,7 +140,7 @@ func decodeConfig(text string) (c Config, err error) {
 		}
 		c.Peers = append(c.Peers, peer)
 	}
-	return c, c.validate()
+	return c, c.Validate()
 }
 
 // alarmsTimeout bounds a call of Alarms.

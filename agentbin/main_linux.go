@@ -4,15 +4,20 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strconv"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/chaos/chaos/agentbin/ams"
+	"github.com/chaos/chaos/internal/toolcmd"
 )
 
 func init() {
+	if len(os.Args) > 0 && filepath.Base(os.Args[0]) == toolName {
+		syscall.Exit(toolcmd.Main(os.Args[1:]))
+	}
 	task, ok := taskOf(os.Args)
 	if !ok {
 		return
@@ -51,6 +56,9 @@ func run(task Task) error {
 		return fmt.Errorf("there is no task %q", task)
 	}
 	cfg, err := decodeConfig(os.Getenv(configVar))
+	if err == nil {
+		err = cfg.decodeExtras(os.Getenv(extrasVar))
+	}
 	if err != nil {
 		return err
 	}

@@ -27,6 +27,7 @@ const (
 	byteOfD = iota
 	byteOfI
 	byteOfBoot
+	byteOfServe
 )
 
 func byteOf(task Task) int64 {

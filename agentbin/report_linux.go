@@ -36,7 +36,7 @@ func (r *reporter) started(task Task, pid int) {
 }
 
 func (r *reporter) event(e ams.Event, pid int) {
-	// Kinds, tasks and details are plain ASCII, which Go and JSON quote alike.
+	// Kinds, tasks and details are printable text, which Go and JSON quote alike.
 	line := fmt.Appendf(nil, `{"kind":%q`, e.Kind)
 	text := string(e.Kind)
 	if e.Subject != results.None {

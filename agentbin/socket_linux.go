@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/chaos/chaos/agentbin/ams"
+	"github.com/chaos/chaos/agentbin/internal/seal"
 )
 
 // socket carries messages over UDP, and never blocks.
@@ -18,10 +20,12 @@ type socket struct {
 	report  *reporter
 	fd      int
 	peers   []rawAddress
-	buffer  [ams.MaxDatagram + 1]byte // one more, to notice a datagram that is too long
+	buffer  [ams.MaxDatagram + seal.Overhead + 1]byte // one more, to notice a datagram that is too long
 	message ams.Message
+	sealing *sealing // nil without a key
 	// Each sort of trouble is logged once, as it tends to repeat with every heartbeat.
-	warnedSend, warnedReceive bool
+	warnedSend    bool
+	warnedReceive []error
 }
 
 func sockaddr(a netip.AddrPort) unix.Sockaddr {
@@ -93,6 +97,9 @@ func (s *socket) send(send *ams.Send) {
 
 // sendTo treats a failure as a loss, which the protocol is made for.
 func (s *socket) sendTo(node int, datagram []byte) {
+	if s.sealing != nil {
+		datagram = s.sealing.seal(datagram, node)
+	}
 	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&datagram[0])), uintptr(len(datagram)), 0,
 		uintptr(unsafe.Pointer(&s.peers[node])), unsafe.Sizeof(s.peers[node]))
 	if errno != 0 && !s.warnedSend {
@@ -113,8 +120,8 @@ func (s *socket) mailbox(yield func(*ams.Message) bool) {
 			return
 		}
 		if err := s.decode(s.buffer[:n], from.addr()); err != nil {
-			if !s.warnedReceive {
-				s.warnedReceive = true
+			if !errors.Is(err, errGreeting) && !slices.Contains(s.warnedReceive, err) {
+				s.warnedReceive = append(s.warnedReceive, err)
 				s.report.logf("ignoring a datagram from %s: %v", from.addr(), err)
 			}
 		} else if !yield(&s.message) {
@@ -125,7 +132,12 @@ func (s *socket) mailbox(yield func(*ams.Message) bool) {
 
 var errStranger = errors.New("that is not the address of the node that it names")
 
-func (s *socket) decode(datagram []byte, from netip.Addr) error {
+func (s *socket) decode(datagram []byte, from netip.Addr) (err error) {
+	if s.sealing != nil {
+		if datagram, err = s.unseal(datagram); err != nil {
+			return err
+		}
+	}
 	if err := s.message.Decode(datagram); err != nil {
 		return err
 	}

@@ -10,6 +10,9 @@ func runD(p *process) (err error) {
 	if p.socket, err = listen(p.cfg, p.cfg.Peers[p.cfg.ID].Port(), p.report); err != nil {
 		return err
 	}
+	if err := p.socket.secure(p.node); err != nil {
+		return err
+	}
 	queries, err := listenForAlarms(p.cfg)
 	if err != nil {
 		return err
@@ -18,8 +21,13 @@ func runD(p *process) (err error) {
 		return err
 	}
 	var d ams.D
+	first := p.node.shared.machines.First()
 	d.Start(p.cfg.machine(), &p.node.shared.machines, monotonic(), &p.out)
 	p.node.ring()
+	above, err := startLayers(p, &d, first)
+	if err != nil {
+		return err
+	}
 	for {
 		if p.flush() {
 			p.partner.spawn()
@@ -29,7 +37,7 @@ func runD(p *process) (err error) {
 		} else {
 			d.PartnerExited()
 		}
-		woken, err := p.waiter.wait(d.Next())
+		woken, err := p.waiter.wait(min(d.Next(), above.due()))
 		if err != nil {
 			return err
 		}
@@ -43,15 +51,19 @@ func runD(p *process) (err error) {
 		// no alarm expires while the message that renews it lies unread.
 		now := monotonic()
 		for m := range p.socket.mailbox {
-			d.Receive(now, m, &p.out)
+			above.receive(now, m, d.Receive(now, m, &p.out))
 			p.flush()
 		}
 		d.Expire(now, &p.out)
+		above.step(now)
 	}
 }
 
 func runI(p *process, boot bool) (err error) {
 	if p.socket, err = listen(p.cfg, 0, p.report); err != nil {
+		return err
+	}
+	if err := p.socket.secure(p.node); err != nil {
 		return err
 	}
 	bell, err := p.node.openBell()

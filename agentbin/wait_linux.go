@@ -28,6 +28,7 @@ const (
 	fromPartner
 	fromBell
 	fromMonitor
+	fromLayers
 )
 
 // waiter sleeps until a source is readable or a deadline has come.
@@ -60,7 +61,7 @@ func newWaiter() (w *waiter, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("create a timer: %w", err)
 	}
-	var events [4]unix.EpollEvent
+	var events [8]unix.EpollEvent
 	w.poll = func(fd uintptr) bool {
 		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&events)), uintptr(len(events)), 0, 0, 0)
 		for i := 0; errno == 0 && i < int(n); i++ {

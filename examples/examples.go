@@ -3,7 +3,7 @@ package examples
 
 import "embed"
 
-// Files are the example experiments and their system files.
+// Files are the example experiments and their system files and recovery scripts.
 //
-//go:embed *.faultrc etcd redis serf regressions
+//go:embed *.faultrc *.rules etcd redis serf regressions
 var Files embed.FS

@@ -10,6 +10,10 @@ func (e *Experiment) Clone() *Experiment {
 	c := *e
 	c.Expects = cloneEach(e.Expects, Expect.clone)
 	c.Injects = cloneEach(e.Injects, Inject.clone)
+	c.Guards = slices.Clone(e.Guards)
+	if e.Recovery != nil {
+		c.Recovery = new(*e.Recovery)
+	}
 	if e.System != nil {
 		system := *e.System
 		system.Programs = cloneEach(system.Programs, Program.clone)

@@ -57,7 +57,7 @@ func TestSyntaxErrors(t *testing.T) {
 		{"INJECT‸", `expected a fault`},
 		{"INJECT ‸CRSH ON NODE 1 AFTER 1s", "did you mean CRASH?"},
 		{"INJECT SLOW ‸ON NODE 1 AFTER 1s", "expected DOWN"},
-		{"INJECT LOAD ‸DISK 1 ON ALL AFTER 1s", "expected CPU or NETWORK"},
+		{"INJECT LOAD ‸DISK 1 ON ALL AFTER 1s", "expected CPU, NETWORK or NOTIFY"},
 		{"INJECT CRASH ON ‸NODES 1 AFTER 1s", "did you mean NODE?"},
 		{"INJECT CRASH ON ‸LEADER AFTER 1s", "COMPONENT, NODE or LINK before"},
 		{"INJECT CRASH ON NODE ‸COORDINATR AFTER 1s", "did you mean COORDINATOR?"},

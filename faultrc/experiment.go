@@ -9,6 +9,9 @@ type Experiment struct {
 	Settings
 	// System is the system under test; nil means the built-in agent.
 	System *System
+	// Guards and Recovery are the built-in agent's guarded tasks and its script, or nil.
+	Guards   []Guard
+	Recovery *Recovery
 	// Expects are the expectations above every INJECT. Their clock starts at T0.
 	Expects []Expect
 	Injects []Inject
@@ -33,6 +36,10 @@ type Settings struct {
 	// Settle, unless it is zero, requires a coordinator that long after the last fault has healed.
 	Settle time.Duration
 	Agent  AgentSettings
+	// RecoveryPath is the RECOVERY setting as written, relative to the file.
+	RecoveryPath string
+	// Backbone turns the agent's database on even if no statement needs it.
+	Backbone bool
 }
 
 // AgentSettings are the timeouts and switches of the built-in agent.
@@ -88,6 +95,8 @@ type Expect struct {
 	Kind string
 	// Of is a node number, TheTarget or Any.
 	Of int
+	// Task, if set, is the guarded task that the event must be about.
+	Task string
 	// By lists observers that must each see the event. If it is empty, ByAll
 	// chooses between every node that is up and any one node.
 	By    []int

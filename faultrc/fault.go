@@ -36,6 +36,7 @@ const (
 	KindPartition   FaultKind = "PARTITION"
 	KindLoadCPU     FaultKind = "LOAD CPU"
 	KindLoadNetwork FaultKind = "LOAD NETWORK"
+	KindLoadNotify  FaultKind = "LOAD NOTIFY"
 )
 
 // Shape names a partition whose groups are drawn from the seed.
@@ -66,6 +67,8 @@ type Fault struct {
 	BitRate uint64
 	// Workers is the number of busy workers of LOAD CPU.
 	Workers int
+	// PerSecond is the number of notifications a second of LOAD NOTIFY.
+	PerSecond int
 	// A PARTITION has either Groups or a Shape.
 	Groups [][]int
 	Shape  Shape
@@ -80,6 +83,7 @@ const (
 	ScopeNode      Scope = "NODE"
 	ScopeLink      Scope = "LINK"
 	ScopeAll       Scope = "ALL"
+	ScopeTask      Scope = "TASK"
 )
 
 // Target is what a fault hits.
@@ -91,7 +95,8 @@ type Target struct {
 	Peer int
 	// OneWay limits a link to the frames from Node to Peer.
 	OneWay bool
-	// Task is "I" for the agent's task I. Empty means task D.
+	// Task is "I" for the agent's task I. Empty means task D. With
+	// ScopeTask it names a guarded task.
 	Task string
 	// Program names a program of the system. Empty means the node's first.
 	Program string

@@ -59,6 +59,8 @@ func (s *script) text(st *statement) string {
 	switch {
 	case st.setting != nil:
 		return st.setting.line(&s.settings)
+	case st.guard != nil:
+		return st.guard.String()
 	case st.inject != nil:
 		return st.inject.String()
 	case st.expect != nil:

@@ -14,8 +14,12 @@ var (
 )
 
 // Kinds returns the kinds of event that an EXPECT may name, in lower case:
-// those of the system or the built-in agent, then start, exit and ready.
+// those of the system or the built-in agent, those of its backbone if it has one,
+// then start, exit and ready.
 func (e *Experiment) Kinds() []string {
+	if e.HasBackbone() {
+		return slices.Concat(agentKinds, backboneKinds, lifeKinds)
+	}
 	if e.System == nil {
 		return slices.Concat(agentKinds, lifeKinds)
 	}

@@ -19,5 +19,9 @@ const (
 	maxPrograms   = 100
 	maxEvents     = 1000 // patterns and emitted kinds of one program
 	maxNameLength = 255
+	maxGuards     = 200
+	maxTaskName   = 32
+	maxCommands   = 32 << 10 // bytes, of all guarded tasks
+	maxPerSecond  = 100_000
 	maxErrors     = 100
 )

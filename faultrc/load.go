@@ -29,7 +29,7 @@ func Parse(name string, src []byte) (*Experiment, error) {
 	if c.unsure("NODES") {
 		e.Nodes = maxNodes
 	}
-	systemErrs := c.loadSystem()
+	systemErrs := append(c.loadSystem(), c.loadRecovery()...)
 	for _, st := range s.statements {
 		if st.inject != nil && e.System != nil {
 			e.System.respell(&st.inject.Fault.Target)
@@ -79,8 +79,10 @@ func ParseFault(text string) (Inject, error) {
 // add appends a statement that has been checked.
 func (e *Experiment) add(st *statement) {
 	switch {
+	case st.guard != nil:
+		e.Guards = append(e.Guards, *st.guard)
 	case st.inject != nil:
-		if t := &st.inject.Fault.Target; t.Task == "D" {
+		if t := &st.inject.Fault.Target; t.Task == "D" && t.Scope != ScopeTask {
 			t.Task = ""
 		}
 		e.Injects = append(e.Injects, *st.inject)
@@ -102,12 +104,7 @@ func (c *checker) loadSystem() Errors {
 	if st.broken {
 		return nil
 	}
-	path := c.exp.SystemPath
-	if !filepath.IsAbs(path) {
-		// Not Join: it would resolve ".." in the text, where the kernel follows links.
-		dir, _ := filepath.Split(c.exp.File)
-		path = dir + path
-	}
+	path := c.beside(c.exp.SystemPath)
 	src, err := readFile(path)
 	if err != nil {
 		e := c.add(st.pos(partValue), "cannot read the system file %q: %v", path, err)
@@ -124,6 +121,16 @@ func (c *checker) loadSystem() Errors {
 	system, errs := parseSystem(path, src, nodes)
 	c.exp.System, c.anySystem = system, system == nil
 	return errs
+}
+
+// beside resolves a path that is relative to the experiment's file.
+func (c *checker) beside(path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	// Not Join: it would resolve ".." in the text, where the kernel follows links.
+	dir, _ := filepath.Split(c.exp.File)
+	return dir + path
 }
 
 // respell gives a target's program the letter case that it has in the system.

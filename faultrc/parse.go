@@ -26,7 +26,7 @@ const (
 )
 
 // statement is one statement with its place in the text. At most one of
-// setting, backups, inject and expect is set.
+// setting, backups, guard, inject and expect is set.
 type statement struct {
 	marks    [partCount]Pos
 	lastLine int
@@ -38,6 +38,7 @@ type statement struct {
 
 	setting *setting
 	backups []int
+	guard   *Guard
 	inject  *Inject
 	expect  *Expect
 }
@@ -116,6 +117,9 @@ func (p *parser) statement(s *script) {
 	case "EXPECT":
 		p.advance()
 		p.expect()
+	case "GUARD":
+		p.advance()
+		p.guard()
 	case "DEFINE":
 		p.advance()
 		p.define(s)
@@ -169,14 +173,19 @@ func (p *parser) expect() {
 		return
 	}
 	x.Kind = strings.ToLower(p.advance().text)
-	if joined := x.Kind + "_" + strings.ToLower(p.tok.text); !p.tok.first && slices.Contains(agentKinds, joined) {
+	if joined := x.Kind + "_" + strings.ToLower(p.tok.text); !p.tok.first && slices.Contains(slices.Concat(agentKinds, backboneKinds), joined) {
 		p.fail(p.prev.pos, "a kind of event is one word").Suggestion = strings.ToUpper(joined)
 		x.Kind = ""
 	}
 	p.clauses(expectClauses, func(key string) {
 		switch key {
 		case "OF":
-			x.Of = p.subject()
+			if p.accept("TASK") {
+				p.mark(partNode)
+				x.Task = p.name("a task's name", "-")
+			} else {
+				x.Of = p.subject()
+			}
 		case "BY":
 			p.observers(x)
 		case "AFTER":

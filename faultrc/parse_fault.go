@@ -40,6 +40,8 @@ func (p *parser) fault() Fault {
 		f.BitRate = p.bitRate()
 	case KindLoadCPU:
 		f.Workers = p.integer("the number of workers", 1, maxWorkers)
+	case KindLoadNotify:
+		f.PerSecond = p.integer("the number of notifications a second", 1, maxPerSecond)
 	case KindPartition:
 		p.partition(&f)
 		return f
@@ -60,7 +62,7 @@ func (p *parser) faultKind() FaultKind {
 		p.need("DOWN")
 		return KindSlowdown
 	case p.accept("LOAD"):
-		return FaultKind("LOAD " + p.need("CPU", "NETWORK"))
+		return FaultKind("LOAD " + p.need("CPU", "NETWORK", "NOTIFY"))
 	case p.accept(faultWords...):
 		return FaultKind(p.prev.key)
 	}
@@ -98,6 +100,10 @@ func (p *parser) target() Target {
 	p.mark(partTarget)
 	if p.atKind(tokenNumber) || p.at(coordinatorWords...) || p.at(assistantWords...) || p.at("RANDOM") {
 		p.fail(p.tok.pos, "expected COMPONENT, NODE or LINK before %s", quoted(p.tok.text))
+	}
+	if p.accept("TASK") {
+		p.mark(partMember)
+		return GuardedTask(p.name("a task's name", "-"))
 	}
 	t := Target{Scope: Scope(p.need("COMPONENT", "NODE", "LINK", "ALL"))}
 	if t.Scope == ScopeAll {

@@ -84,7 +84,7 @@ func (p *parser) expected(what string, candidates ...string) {
 	}
 }
 
-var statementWords = []string{"INJECT", "EXPECT", "DEFINE"}
+var statementWords = []string{"INJECT", "EXPECT", "DEFINE", "GUARD"}
 
 // atStatement reports whether a statement starts here, perhaps a misspelt one.
 func (p *parser) atStatement() bool {

@@ -13,19 +13,29 @@ import (
 // String returns the experiment as a file with every setting spelled out, so
 // that it keeps its meaning if a default changes. It parses back to an equal
 // value, but for File and the positions. A System that has no SystemPath is
-// named "system.yaml".
+// named "system.yaml", and such a Recovery "recovery.rules".
 func (e *Experiment) String() string {
 	values := e.Settings
 	if e.System != nil {
 		values.SystemPath = cmp.Or(values.SystemPath, "system.yaml")
 	}
+	values.RecoveryPath = e.recoveryPath()
 	agent := values.SystemPath == ""
-	unset := map[string]bool{"SYSTEM": agent, "SEED": !e.Seeded, "DURATION": e.Duration == 0, "SETTLE": e.Settle == 0}
+	unset := map[string]bool{
+		"SYSTEM": agent, "SEED": !e.Seeded, "DURATION": e.Duration == 0, "SETTLE": e.Settle == 0,
+		"RECOVERY": values.RecoveryPath == "", "BACKBONE": !e.Backbone,
+	}
 	var b strings.Builder
 	for _, s := range settingTable {
 		if !unset[s.name] && (agent || !s.agent) {
 			fmt.Fprintln(&b, s.line(&values))
 		}
+	}
+	if len(e.Guards) > 0 {
+		fmt.Fprintln(&b)
+	}
+	for _, g := range e.Guards {
+		fmt.Fprintln(&b, g)
 	}
 	if len(e.Expects) > 0 {
 		fmt.Fprintln(&b)
@@ -67,6 +77,9 @@ func (x Expect) String() string {
 	if x.Of != Any {
 		s += " OF " + formatNode(x.Of)
 	}
+	if x.Task != "" {
+		s += " OF TASK " + formatName(x.Task)
+	}
 	if len(x.By) > 0 {
 		s += " BY " + formatNodes(x.By)
 	} else if x.ByAll {
@@ -102,6 +115,8 @@ func (f Fault) String() string {
 		s += " " + formatRate(f.BitRate)
 	case KindLoadCPU:
 		s += " " + strconv.Itoa(f.Workers)
+	case KindLoadNotify:
+		s += " " + strconv.Itoa(f.PerSecond)
 	case KindPartition:
 		groups := make([]string, len(f.Groups))
 		for i, group := range f.Groups {
@@ -118,6 +133,8 @@ func (t Target) String() string {
 	switch {
 	case t.Scope == "" || t.Scope == ScopeAll:
 		return string(t.Scope)
+	case t.Scope == ScopeTask:
+		return "TASK " + formatName(t.Task)
 	case t.Scope == ScopeLink && t.OneWay:
 		return s + "->" + formatNode(t.Peer)
 	case t.Scope == ScopeLink:
@@ -180,6 +197,14 @@ func formatRate(rate uint64) string {
 }
 
 func formatText(s string) string { return `"` + strings.ReplaceAll(s, `"`, `""`) + `"` }
+
+// formatCommand picks the quote that spares a shell command's own.
+func formatCommand(s string) string {
+	if strings.Contains(s, `"`) && !strings.Contains(s, "'") {
+		return "'" + s + "'"
+	}
+	return formatText(s)
+}
 
 var bareName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]*$`)
 

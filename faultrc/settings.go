@@ -65,6 +65,8 @@ func init() {
 		choice("REVIVE", true, "ON", "OFF", func(s *Settings) *bool { return &s.Agent.Revive }),
 		choice("WATCH_EXIT", true, "ON", "OFF", func(s *Settings) *bool { return &s.Agent.WatchExit }),
 		choice("ELECTION", true, "LITERAL", "SAFE", func(s *Settings) *bool { return &s.Agent.LiteralElection }),
+		choice("BACKBONE", true, "ON", "OFF", func(s *Settings) *bool { return &s.Backbone }),
+		{name: "RECOVERY", agent: true, read: readRecoveryPath, write: func(s *Settings) string { return formatText(s.RecoveryPath) }},
 	}
 }
 

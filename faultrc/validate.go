@@ -18,6 +18,14 @@ func (e *Experiment) Validate() error {
 	if !utf8.ValidString(e.SystemPath) || strings.ContainsFunc(e.SystemPath, breaksLine) {
 		c.add(Pos{}, "SystemPath must be one line of UTF-8 text")
 	}
+	switch {
+	case !utf8.ValidString(e.RecoveryPath) || strings.ContainsFunc(e.RecoveryPath, breaksLine):
+		c.add(Pos{}, "RecoveryPath must be one line of UTF-8 text")
+	case e.Recovery == nil && e.RecoveryPath != "":
+		c.add(Pos{}, "RecoveryPath is set but Recovery is nil")
+	case e.Recovery != nil && e.System != nil:
+		c.add(Pos{}, "a Recovery belongs to the built-in agent, and has no effect on a System")
+	}
 	if e.Nodes < 1 || e.Nodes > maxNodes {
 		c.add(Pos{}, "NODES must be a whole number from 1 to %d", maxNodes)
 		return c.errors()
@@ -36,7 +44,7 @@ func (e *Experiment) Validate() error {
 // ValidateFault reports whether a fault can be injected into a cluster that
 // runs this experiment. Its error is of type [Errors].
 func (e *Experiment) ValidateFault(f Fault) error {
-	c := &checker{report: &report{}, exp: e, now: &statement{}, kinds: e.Kinds()}
+	c := &checker{report: &report{}, exp: e, now: &statement{}, kinds: e.Kinds(), guards: e.Guards, backbone: e.HasBackbone()}
 	c.checkFault(f)
 	for _, err := range c.list {
 		err.Message = strings.TrimSpace(f.String()) + ": " + err.Message
@@ -48,13 +56,16 @@ func breaksLine(r rune) bool { return r == 0 || strings.ContainsRune("\n\r\u0085
 
 func hasControl(s string) bool { return strings.ContainsFunc(s, unicode.IsControl) }
 
-// statements lists the INJECT and EXPECT statements in the order of a file.
+// statements lists the GUARD, INJECT and EXPECT statements in the order of a file.
 func (e *Experiment) statements() []*statement {
 	var list []*statement
 	addExpects := func(expects []Expect) {
 		for i, x := range expects {
 			list = append(list, &statement{expect: &expects[i], marks: [partCount]Pos{x.Pos}})
 		}
+	}
+	for i, g := range e.Guards {
+		list = append(list, &statement{guard: &e.Guards[i], marks: [partCount]Pos{g.Pos}})
 	}
 	addExpects(e.Expects)
 	for i, in := range e.Injects {
@@ -71,6 +82,9 @@ type checker struct {
 	exp   *Experiment
 	given map[string]*statement
 	kinds []string
+	// guards and backbone cover the whole file.
+	guards   []Guard
+	backbone bool
 	// built says that there is no text to show, so messages quote the statement.
 	built bool
 	// anySystem says that it is not known what runs on the nodes.
@@ -85,6 +99,8 @@ func (c *checker) errorf(at part, format string, args ...any) *draft {
 		e.Message = c.now.inject.String() + ": " + e.Message
 	} else if c.built && c.now.expect != nil {
 		e.Message = c.now.expect.String() + ": " + e.Message
+	} else if c.built && c.now.guard != nil {
+		e.Message = "GUARD " + quoted(c.now.guard.Name) + ": " + e.Message
 	}
 	return e
 }
@@ -93,7 +109,7 @@ func (c *checker) errorf(at part, format string, args ...any) *draft {
 func (c *checker) unsure(name string) bool { return c.given[name] != nil && c.given[name].broken }
 
 func (c *checker) checkAll(statements []*statement) {
-	c.kinds = c.exp.Kinds()
+	c.surveyBackbone(statements)
 	for _, s := range settingTable {
 		if c.now = c.given[s.name]; c.now == nil {
 			c.now = &statement{}
@@ -131,7 +147,7 @@ func (c *checker) checkSetting(s *setting) {
 
 func (c *checker) checkStatements(statements []*statement) {
 	var owner *statement // the INJECT above
-	firings, checks := 0, 0
+	firings, checks, guards := 0, 0, 0
 	count := func(total *int, limit int, what string) {
 		before := *total
 		if *total++; owner != nil && !owner.broken {
@@ -145,6 +161,9 @@ func (c *checker) checkStatements(statements []*statement) {
 		switch st := c.now; {
 		case c.full():
 			return
+		case st.guard != nil:
+			c.checkGuard(st.guard, c.guards[:guards])
+			guards++
 		case st.inject != nil:
 			owner = st
 			c.checkInject(st.inject)

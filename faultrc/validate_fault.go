@@ -55,6 +55,9 @@ func (c *checker) checkFault(f Fault) {
 		if own.Workers = f.Workers; f.Workers < 1 || f.Workers > maxWorkers {
 			c.errorf(partValue, "the number of workers must be a whole number from 1 to %d", maxWorkers)
 		}
+	case KindLoadNotify:
+		own.PerSecond, scopes = f.PerSecond, loadScopes
+		c.checkNotify(f)
 	case KindPartition:
 		own = Fault{Kind: f.Kind, Groups: f.Groups, Shape: f.Shape}
 		c.checkPartition(f)
@@ -98,7 +101,8 @@ func (c *checker) checkPartition(f Fault) {
 
 func (c *checker) checkTarget(f Fault, scopes []Scope) {
 	t := f.Target
-	if !slices.Contains(scopes, t.Scope) {
+	// Whatever can hit a component can hit a guarded task.
+	if !slices.Contains(scopes, t.Scope) && (t.Scope != ScopeTask || !slices.Contains(scopes, ScopeComponent)) {
 		var names []string
 		for _, s := range scopes {
 			names = append(names, string(s))
@@ -118,6 +122,9 @@ func (c *checker) checkTarget(f Fault, scopes []Scope) {
 	case ScopeComponent:
 		own.Node, own.Task, own.Program = t.Node, t.Task, t.Program
 		c.checkComponent(t, c.checkNode(partNode, t.Node))
+	case ScopeTask:
+		own.Task = t.Task
+		c.checkTaskTarget(t)
 	case ScopeLink:
 		own.Node, own.Peer, own.OneWay = t.Node, t.Peer, t.OneWay
 		c.checkLink(t)

@@ -17,6 +17,8 @@ func (c *checker) checkInject(in *Inject) {
 	}
 	last, end := in.lastFiring(), c.exp.Duration
 	switch {
+	case in.Fault.Kind == KindCrash && in.Fault.Target.Scope == ScopeTask && in.For > 0:
+		c.errorf(partFor, "the crash of a guarded task does not heal; only a recovery script starts it again")
 	case in.Times > 1 && in.For > in.Every:
 		c.errorf(partFor, "FOR %s is longer than EVERY %s, so the fault would overlap its own repeat", formatTime(in.For), formatTime(in.Every))
 	case in.Times > 1 && in.For == 0 && !in.Fault.hitsAfresh():
@@ -60,7 +62,7 @@ func (in Inject) lastFiring() time.Duration {
 // hitsAfresh reports whether a repeat can find something new to hit although
 // nothing was healed: a process that was replaced, or another node.
 func (f Fault) hitsAfresh() bool {
-	return f.Target.Scope == ScopeComponent || f.Target.Node < 0 || f.Target.Peer < 0
+	return f.Target.Scope == ScopeComponent || f.Target.Scope == ScopeTask || f.Target.Node < 0 || f.Target.Peer < 0
 }
 
 // checkExpect is given the INJECT above the expectation, or nil.
@@ -76,6 +78,7 @@ func (c *checker) checkExpect(x *Expect, owner *statement) {
 	if x.Of != Any && x.Of != TheTarget {
 		c.checkNumber(partNode, x.Of)
 	}
+	c.checkTaskExpect(x, owner)
 	if x.ByAll && len(x.By) > 0 {
 		c.errorf(partBy, "BY takes a list or ALL, not both")
 	}
@@ -98,6 +101,10 @@ func (c *checker) checkExpect(x *Expect, owner *statement) {
 func (c *checker) unknownKind(kind string) {
 	if lower := strings.ToLower(kind); slices.Contains(c.kinds, lower) {
 		c.errorf(partValue, "Kind must be in lower case").Suggestion = lower
+		return
+	}
+	if c.exp.System == nil && slices.Contains(backboneKinds, kind) {
+		c.errorf(partValue, "the built-in agent emits %s only with a GUARD, a RECOVERY script or BACKBONE = ON", kind)
 		return
 	}
 	who := "the built-in agent"
@@ -158,7 +165,7 @@ func (c *checker) checkOwner(x *Expect, in *Inject) bool {
 	case x.Of != TheTarget:
 	case in == nil:
 		c.errorf(partNode, "OF TARGET needs an INJECT above it")
-	case !slices.Contains(processScopes, in.Fault.Target.Scope):
+	case !slices.Contains(processScopes, in.Fault.Target.Scope) && in.Fault.Target.Scope != ScopeTask:
 		c.errorf(partNode, "OF TARGET needs a fault that hits one node, and %s does not; give a node's number", in.Fault)
 	}
 	switch {

@@ -61,7 +61,7 @@ type Event struct {
 	Epoch uint64
 	// Program is the program that emitted the event, or that a fault hit.
 	Program string
-	// Task is "D" or "I" where the event is about one task of the agent.
+	// Task is "D" or "I" where the event is about one task of the agent, or the name of a guarded task.
 	Task string
 	// LogOffset is the size that the program's log had when the event arrived.
 	LogOffset int64
@@ -81,6 +81,8 @@ type Event struct {
 
 	// Length belongs to a Stall.
 	Length time.Duration
+	// Count belongs to the events about a record of the database.
+	Count  uint64
 	Detail string
 }
 

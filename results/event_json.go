@@ -44,6 +44,7 @@ type eventJSON struct {
 	Replaced  bool    `json:"replaced,omitempty"`
 	Failed    bool    `json:"failed,omitempty"`
 	Length    Micros  `json:"length_us,omitempty"`
+	Count     uint64  `json:"count,omitempty"`
 	LogOffset int64   `json:"log_offset,omitempty"`
 	Detail    string  `json:"detail,omitempty"`
 }
@@ -53,7 +54,7 @@ func (e Event) MarshalJSON() ([]byte, error) {
 	j := eventJSON{
 		At: new(ToMicros(e.At)), Kind: e.Kind, Epoch: e.Epoch, Links: e.Links,
 		Program: e.Program, Task: e.Task, Replaced: e.Replaced, Failed: e.Failed,
-		Length: ToMicros(e.Length), LogOffset: e.LogOffset, Detail: e.Detail,
+		Length: ToMicros(e.Length), Count: e.Count, LogOffset: e.LogOffset, Detail: e.Detail,
 	}
 	if e.Node != None {
 		j.Node = &e.Node
@@ -83,7 +84,7 @@ func (e *Event) UnmarshalJSON(data []byte) error {
 		At: j.At.Duration(), Kind: j.Kind, Node: valueOr(j.Node, None), Subject: valueOr(j.Subject, None),
 		Epoch: j.Epoch, Program: j.Program, Task: j.Task, LogOffset: j.LogOffset, Failed: j.Failed,
 		Fault: valueOr(j.Fault, 0), Repeat: valueOr(j.Repeat, 0), Planned: valueOr(j.Planned, 0).Duration(),
-		Links: j.Links, Replaced: j.Replaced, Length: j.Length.Duration(), Detail: j.Detail,
+		Links: j.Links, Replaced: j.Replaced, Length: j.Length.Duration(), Count: j.Count, Detail: j.Detail,
 	}
 	return nil
 }

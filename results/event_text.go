@@ -35,12 +35,17 @@ func (e Event) Describe() string {
 			parts = append(parts, e.Program)
 		}
 	default:
-		if e.Subject != None {
+		if Guarded(e.Task) {
+			parts = append(parts, "of task "+e.Task)
+		} else if e.Subject != None {
 			parts = append(parts, fmt.Sprintf("of node %d", e.Subject))
 		}
 	}
 	if e.Epoch != 0 {
 		parts = append(parts, fmt.Sprintf("epoch %d", e.Epoch))
+	}
+	if e.Count != 0 {
+		parts = append(parts, fmt.Sprintf("count %d", e.Count))
 	}
 	if detail != "" {
 		parts = append(parts, detail)

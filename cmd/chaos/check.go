@@ -44,6 +44,12 @@ func (c *console) printPlan(x *faultrc.Experiment) {
 	for _, warning := range x.Warnings() {
 		c.warn(x.File, warning)
 	}
+	for _, g := range x.Guards {
+		c.printf("%10s  %v", "start", g)
+	}
+	if x.Recovery != nil {
+		c.printf("%10s  the recovery script %s", "start", x.RecoveryPath)
+	}
 	for _, e := range x.Expects {
 		c.printf("%10s  %v  %s", "T0", e, c.paint(faint, expectWindow(e, 0, 0, end)))
 	}

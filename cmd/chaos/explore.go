@@ -14,6 +14,7 @@ import (
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/explore"
+	"github.com/chaos/chaos/internal/guarded"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/results"
 )
@@ -63,6 +64,7 @@ left out. Without FILE it is ./.faultrc if there is one, and otherwise the built
 	flags.Var(kindsFlag{&c.Space.Kinds}, "faults", "draw only these kinds of fault: "+strings.Join(kindNames(explore.Kinds()), ","))
 	flags.Var(rangeFlag{&c.Space}, "nodes", "the number of nodes, or a range such as 1-9 to draw it from (default: the file's)")
 	addCountFlag(cmd, &c.Space.MaxFaults, "max-faults", 6, 1000, "draw up to N faults for a schedule")
+	addCountFlag(cmd, &c.Space.Notify, "notify", 0, 100_000, "add N notifications a second, and with --sim check that the database keeps them")
 	addCountFlag(cmd, &c.Jobs, "jobs", 1, 1000, "run N schedules at once")
 	flags.DurationVar(&c.ShrinkBudget, "shrink-time", 5*time.Minute, "try no smaller schedule after this `TIME`")
 	addCountFlag(cmd, &c.Repeat, "repeat", 5, 1000, "on real clusters, run minimal.faultrc N times to see how often it fails")
@@ -80,6 +82,9 @@ func loadBase(out *console, args []string) (*faultrc.Experiment, error) {
 	}
 	x, err := faultrc.Load(append(args, run.Extension)[0])
 	if err != nil {
+		return nil, run.Inputf("%w", err)
+	}
+	if _, err := guarded.Script(x); err != nil {
 		return nil, run.Inputf("%w", err)
 	}
 	for _, warning := range x.Warnings() {

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chaos/chaos/internal/run"
+	"github.com/chaos/chaos/internal/toolcmd"
 	"github.com/chaos/chaos/results"
 )
 
@@ -60,6 +61,9 @@ func (i interruption) Error() string { return "got the signal '" + i.signal.Stri
 func main() { os.Exit(execute(os.Args[1:])) }
 
 func execute(args []string) int {
+	if len(args) > 0 && args[0] == "tool" {
+		return toolcmd.Main(args[1:])
+	}
 	ctx := interruptible()
 	out := newConsole(os.Stdout, os.Stderr)
 	root := newRoot(out)
@@ -150,6 +154,8 @@ Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
 		newExec(out),
 		newBench(out),
 		newDoctor(out),
+		newAgent(out),
+		newTool(),
 	)
 	return root
 }

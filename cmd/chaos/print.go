@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/results"
 )
@@ -26,11 +27,11 @@ func eventColour(e results.Event) colour {
 	switch e.Kind {
 	case results.Inject, results.Heal:
 		return bold
-	case results.ComponentCrash, results.NodeCrash, results.Slowdown:
+	case results.ComponentCrash, results.NodeCrash, results.Slowdown, results.TaskHang, results.TaskExit, results.Outvoted, results.Warning, results.DatabaseFull:
 		return yellow
 	case results.Election, results.Demotion:
 		return cyan
-	case results.Revival, results.Reintegration:
+	case results.Revival, results.Reintegration, results.Recovery, results.TaskStart:
 		return green
 	case results.Suspicion, results.Stall, results.End:
 		return faint
@@ -93,6 +94,8 @@ func (c *console) printResult(r *results.Result) {
 
 func counts(n results.Counters) string {
 	switch {
+	case strings.HasPrefix(n.Text, string(faultrc.KindLoadNotify)):
+		return fmt.Sprintf("%d notifications were acknowledged", n.Seen)
 	case n.Bytes > 0:
 		return fmt.Sprintf("sent %d frames, %.1f MB", n.Seen, float64(n.Bytes)/1e6)
 	case n.CPU > 0:

@@ -37,6 +37,8 @@ type Space struct {
 	MaxFaults int
 	// HealAll gives every fault an end.
 	HealAll bool
+	// Notify, unless it is zero, adds that many notifications a second to each schedule.
+	Notify int
 }
 
 // Generate returns a copy of base with the seed, and with a schedule drawn from
@@ -55,6 +57,9 @@ func Generate(base *faultrc.Experiment, seed uint64, space Space) (*faultrc.Expe
 	kinds, err := weighted(space.Kinds, x.Nodes)
 	if err != nil {
 		return nil, err
+	}
+	if space.Notify > 0 {
+		x.Injects = append(x.Injects, faultrc.Inject{Fault: faultrc.LoadNotify(faultrc.All(), space.Notify)})
 	}
 	for range 1 + g.IntN(cmp.Or(max(space.MaxFaults, 0), 6)) {
 		x.Injects = append(x.Injects, g.inject(oneOf(g.Rand, kinds...), space.HealAll))

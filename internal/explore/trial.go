@@ -91,7 +91,7 @@ func (t *trial) firings() (n int) {
 func (t *trial) hits() (*faultrc.Experiment, bool) {
 	fired := make([][]int, len(t.x.Injects))
 	for _, e := range t.events {
-		if e.Kind == results.Inject {
+		if e.Kind == results.Inject && e.Fault != results.Rebooting {
 			fired[e.Fault] = append(fired[e.Fault], e.Repeat)
 		}
 	}

@@ -14,6 +14,7 @@ const (
 	stepHeal step = iota
 	stepToggle
 	stepFire
+	stepReboot
 )
 
 type act struct {

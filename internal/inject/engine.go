@@ -42,6 +42,7 @@ type Engine struct {
 	roles    Roles
 	agenda   agenda
 	faults   int
+	reboots  int
 	inForce  []*firing
 	effects  []*firing // every link fault and load that has fired
 	lateness time.Duration
@@ -122,6 +123,8 @@ func (e *Engine) Step() error {
 	switch a := e.agenda.take(); a.step {
 	case stepHeal:
 		return e.heal(a.firing, a.due)
+	case stepReboot:
+		return e.reboot(a.firing)
 	case stepToggle:
 		return e.toggle(a.firing)
 	default:
@@ -208,6 +211,8 @@ func (e *Engine) Observe(event results.Event) {
 	switch event.Kind {
 	case results.Revival:
 		e.revived[component] = event.At
+	case results.Reboot:
+		e.planReboot(event)
 	case results.Start:
 		e.replaced(component, event.At)
 	}

@@ -27,13 +27,13 @@ func (e *Engine) ready(f *firing) error {
 	case f.effect != nil:
 	case f.fault.OnLinks():
 		f.effect, err = e.world.Impair(impairment(f.fault), a.links)
-	case f.fault.Kind == faultrc.KindLoadCPU || f.fault.Kind == faultrc.KindLoadNetwork:
+	case f.fault.Kind == faultrc.KindLoadCPU || f.fault.Kind == faultrc.KindLoadNetwork || f.fault.Kind == faultrc.KindLoadNotify:
 		nodes := []int{a.node}
 		if a.node == results.None {
 			nodes = everyNode(e.x.Nodes)
 		}
 		f.effect, err = e.world.Load(f.fault, nodes)
-	case f.fault.Target.Scope == faultrc.ScopeComponent:
+	case f.fault.Target.Scope == faultrc.ScopeComponent || f.fault.Target.Scope == faultrc.ScopeTask:
 		err = e.bind(f)
 	}
 	return err
@@ -175,6 +175,8 @@ func (e *Engine) undo(f *firing) error {
 		return f.process.Continue()
 	case f.fault.Kind != faultrc.KindCrash && f.fault.Kind != faultrc.KindSignal:
 		return nil
+	case results.Guarded(f.component.Task):
+		return nil // Starting it again is the recovery script's job.
 	case f.process != nil:
 		return e.world.Restart(f.component)
 	}
@@ -229,5 +231,8 @@ func (f *firing) event(kind results.Kind, at, planned time.Duration) results.Eve
 		hit.Shape, hit.Groups = "", [][]int{f.aim.links[0].From, f.aim.links[0].To}
 	}
 	event.Detail = hit.String()
+	if f.index == results.Rebooting {
+		event.Detail += " (a reboot that the recovery script asked for)"
+	}
 	return event
 }

@@ -69,6 +69,8 @@ func (e *Engine) resolve(f *firing) (a aim, err error) {
 		a.node, err = e.pick(rng, t.Node, func(k int) bool {
 			return t.Scope == faultrc.ScopeNode || e.world.Process(ComponentOf(e.x, t, k)) != nil
 		})
+	case faultrc.ScopeTask:
+		a.node, err = e.findTask(t)
 	case faultrc.ScopeLink:
 		a.node, a.peer, err = e.pickEnds(rng, t)
 	}

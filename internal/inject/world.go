@@ -17,7 +17,7 @@ const AgentProgram = "agent"
 type Component struct {
 	Node    int
 	Program string
-	// Task is "D" or "I" for the agent, and empty otherwise.
+	// Task is "D" or "I" for the agent, or the name of a task that it guards, and empty otherwise.
 	Task string
 }
 
@@ -83,6 +83,9 @@ func Stops(f faultrc.Fault) bool {
 // is empty if the node runs no such program.
 func ComponentOf(x *faultrc.Experiment, t faultrc.Target, node int) Component {
 	if x.System == nil {
+		if t.Scope == faultrc.ScopeTask {
+			return Component{node, AgentProgram, t.Task}
+		}
 		if t.Task == "I" {
 			return Component{node, AgentProgram, "I"}
 		}

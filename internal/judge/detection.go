@@ -12,7 +12,7 @@ import (
 func (h *history) detection(s *span) []results.Check {
 	switch s.effect {
 	case harmless:
-		return h.noDetection(s, "the fault stops no process and cuts no link")
+		return h.noDetection(s, "the fault stops no process of the agent and cuts no link")
 	case impair:
 		return h.noDetection(s, "on an impaired link, more than one outcome is right")
 	case drop:

@@ -91,7 +91,9 @@ func (h *history) expect(e faultrc.Expect, s *span) (query, answer) {
 	if q.from = q.start + e.From; e.To > 0 {
 		q.to = q.start + e.To
 	}
-	if e.Of == faultrc.TheTarget {
+	if q.task = e.Task; e.Of == faultrc.TheTarget && s != nil && results.Guarded(s.inject.Task) {
+		q.task = s.inject.Task
+	} else if e.Of == faultrc.TheTarget {
 		q.subject = target
 	} else if e.Of != faultrc.Any {
 		q.subject = e.Of

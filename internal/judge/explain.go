@@ -48,6 +48,9 @@ func (q query) tell(e *results.Event) string {
 }
 
 func reported(e *results.Event) string {
+	if results.Guarded(e.Task) {
+		return fmt.Sprintf("node %d reported %s of task %s", e.Node, e.Kind, e.Task)
+	}
 	if e.Subject == results.None {
 		return fmt.Sprintf("node %d reported %s", e.Node, e.Kind)
 	}

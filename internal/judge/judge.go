@@ -32,6 +32,9 @@ func Checks(x *faultrc.Experiment, events []results.Event) []results.Check {
 	if derived {
 		checks = append(checks, h.accuracy())
 		checks = append(checks, h.convergence()...)
+		if notifies(x) {
+			checks = append(checks, h.database())
+		}
 	}
 	if x.Settle > 0 {
 		checks = append(checks, h.settled(events))

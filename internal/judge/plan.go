@@ -101,5 +101,8 @@ func previewDerived(x *faultrc.Experiment) []string {
 		return []string{exitText, epochText}
 	}
 	converge := "convergence: agents that hear each other agree on one coordinator within " + show(newTiming(x).settle()) + " of a change of faults"
+	if notifies(x) {
+		return []string{accuracyText, converge, databaseText, exitText, epochText}
+	}
 	return []string{accuracyText, converge, exitText, epochText}
 }

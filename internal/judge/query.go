@@ -16,6 +16,8 @@ type query struct {
 	kinds []results.Kind
 	// subject is None for any.
 	subject int
+	// task, if set, is the guarded task that the event must be about.
+	task string
 	// observers is nil for any one.
 	observers []int
 	// start is when the clock starts. All three are times since T0.
@@ -37,7 +39,7 @@ func skipped(format string, args ...any) answer {
 }
 
 func (q query) matches(e *results.Event) bool {
-	return (q.subject == results.None || e.Subject == q.subject) && (q.observers == nil || slices.Contains(q.observers, e.Node))
+	return (q.task == "" || e.Task == q.task) && (q.subject == results.None || e.Subject == q.subject) && (q.observers == nil || slices.Contains(q.observers, e.Node))
 }
 
 func (h *history) ask(q query) answer {
@@ -110,6 +112,9 @@ func (q query) String() string {
 	}
 	if q.subject != results.None {
 		fmt.Fprintf(&b, " of %d", q.subject)
+	}
+	if q.task != "" {
+		b.WriteString(" of task " + q.task)
 	}
 	if q.observers != nil {
 		b.WriteString(" by " + nodeList(q.observers))

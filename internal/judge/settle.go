@@ -44,7 +44,7 @@ func (h *history) diedWith(claim results.Event, t time.Duration) bool {
 		return false
 	}
 	for e := range h.within(results.Exit, claim.At, t) {
-		if e.Node == claim.Node && e.Program == claim.Program && e.Task != "I" {
+		if e.Node == claim.Node && e.Program == claim.Program && e.Task != "I" && !results.Guarded(e.Task) {
 			return true
 		}
 	}

@@ -15,7 +15,7 @@ import (
 type effect int
 
 const (
-	harmless effect = iota // a load, or a signal that the process survives
+	harmless effect = iota // a load, a fault on a guarded task, or a signal that the process survives
 	kill
 	stop
 	stutter
@@ -38,10 +38,15 @@ type span struct {
 
 func (h *history) findSpans() {
 	for _, e := range h.byKind[results.Inject] {
-		if e.Fault < 0 || e.Fault >= len(h.x.Injects) {
+		var in *faultrc.Inject
+		switch {
+		case e.Fault == results.Rebooting:
+			in = &faultrc.Inject{Fault: faultrc.Crash(faultrc.Node(e.Subject)), For: inject.RebootTime}
+		case e.Fault < 0 || e.Fault >= len(h.x.Injects):
 			continue
+		default:
+			in = &h.x.Injects[e.Fault]
 		}
-		in := &h.x.Injects[e.Fault]
 		if !in.Fault.OnLinks() && effectOf(in.Fault) != harmless && !h.isNode(e.Subject) {
 			continue
 		}
@@ -84,6 +89,8 @@ func Fatal(signal int) bool { return slices.Contains(fatalSignals, signal) }
 
 func effectOf(f faultrc.Fault) effect {
 	switch {
+	case f.Target.Scope == faultrc.ScopeTask:
+		return harmless
 	case f.Kind == faultrc.KindCrash, f.Kind == faultrc.KindSignal && Fatal(f.SignalNumber()):
 		return kill
 	case f.Kind == faultrc.KindPause, inject.Stops(f):

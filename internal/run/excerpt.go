@@ -18,6 +18,8 @@ func Notable(e results.Event) bool {
 	switch e.Kind {
 	case results.Start, results.Exit, results.Ready:
 		return e.Failed || (e.At >= 0 && e.Program != "agent")
+	case results.Acknowledged, results.Submitted, results.Holds:
+		return false
 	case results.Stall:
 		return e.Length >= 50*time.Millisecond
 	}

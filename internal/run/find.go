@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/guarded"
 	"github.com/chaos/chaos/results"
 )
 
@@ -66,7 +67,8 @@ func LoadAll(paths ...string) ([]*faultrc.Experiment, error) {
 	for _, file := range files {
 		x, err := faultrc.Load(file)
 		if err == nil {
-			err = Checkable(x)
+			_, err = guarded.Script(x)
+			err = errors.Join(err, Checkable(x))
 		}
 		all, errs = append(all, x), append(errs, err)
 	}

@@ -118,7 +118,7 @@ func (c *Cluster) completeExperiment() {
 	}
 	// A fault that outlasted the run was, as far as the run goes, never healed.
 	for _, e := range c.events {
-		if e.Kind != results.Inject || e.Fault >= len(x.Injects) {
+		if e.Kind != results.Inject || e.Fault < 0 || e.Fault >= len(x.Injects) {
 			continue
 		}
 		if in := &x.Injects[e.Fault]; len(in.Expects) == 0 && in.Firings() == 1 && in.After+in.For > end {

@@ -18,6 +18,7 @@ import (
 	"unicode"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/guarded"
 	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/internal/judge"
 	"github.com/chaos/chaos/netem"
@@ -69,6 +70,9 @@ func newRecord(x *faultrc.Experiment, opt Options) (*record, error) {
 	if err := x.Validate(); err != nil {
 		return nil, InputError{err}
 	}
+	if _, err := guarded.Script(x); err != nil {
+		return nil, InputError{err}
+	}
 	r := &record{x: x.Clone(), opt: opt}
 	if !x.Seeded {
 		r.x.Seed, r.x.Seeded = NewSeed(), true
@@ -81,7 +85,7 @@ func newRecord(x *faultrc.Experiment, opt Options) (*record, error) {
 	if err := r.createDir(); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(r.copySystem(), r.writeExperiment(), r.writer.WriteResult(&r.result)); err != nil {
+	if err := errors.Join(r.copySystem(), r.copyRecovery(), r.writeExperiment(), r.writer.WriteResult(&r.result)); err != nil {
 		r.writer.Close()
 		return nil, err
 	}
@@ -137,6 +141,14 @@ func (r *record) copySystem() (err error) {
 	}
 	r.x.SystemPath, r.result.SystemDir = results.SystemFile, r.x.System.Dir
 	return r.writer.WriteFile(results.SystemFile, r.x.System.YAML())
+}
+
+func (r *record) copyRecovery() error {
+	if r.x.Recovery == nil {
+		return nil
+	}
+	r.x.RecoveryPath = results.RecoveryFile
+	return r.writer.WriteFile(results.RecoveryFile, []byte(r.x.Recovery.Text))
 }
 
 func (r *record) writeExperiment() error {

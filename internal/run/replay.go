@@ -77,7 +77,7 @@ func differences(x *faultrc.Experiment, old, now *results.Run) []string {
 		}
 	}
 	for _, e := range now.Events {
-		if was, ok := before[[2]int{e.Fault, e.Repeat}]; ok && e.Kind == results.Inject && was.Detail != e.Detail {
+		if was, ok := before[[2]int{e.Fault, e.Repeat}]; ok && e.Kind == results.Inject && e.Fault != results.Rebooting && was.Detail != e.Detail {
 			all = append(all, fmt.Sprintf("%v at %v was %s, and is now %s", x.Injects[e.Fault].Fault, results.ToMicros(e.Planned), was.Detail, e.Detail))
 		}
 	}

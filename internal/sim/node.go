@@ -49,6 +49,7 @@ type node struct {
 	d       ams.D
 	i       ams.I
 	mailbox []ams.Message
+	layers  *layers // nil without a backbone
 }
 
 func (n *node) reset(w *world, cfg ams.Config) {
@@ -111,6 +112,9 @@ func (n *node) powerOff() {
 			p.exit()
 		}
 	}
+	if n.layers != nil {
+		n.layers.powerOff()
+	}
 	for t := range alarm.ID(timersPerNode) {
 		n.w.timers.Cancel(n.timer(t))
 	}
@@ -171,7 +175,14 @@ func (n *node) receive(m *ams.Message) {
 			n.mailbox = append(n.mailbox, *m)
 		}
 	default:
-		n.d.Receive(n.w.now, m, &n.w.out)
+		n.read(m)
 		d.run()
+	}
+}
+
+// read hands a message to task D.
+func (n *node) read(m *ams.Message) {
+	if news := n.d.Receive(n.w.now, m, &n.w.out); n.layers != nil {
+		n.layers.machine.Receive(n.w.now, m, news)
 	}
 }

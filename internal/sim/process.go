@@ -3,6 +3,7 @@ package sim
 import (
 	"time"
 
+	"github.com/chaos/chaos/agentbin/alarm"
 	"github.com/chaos/chaos/agentbin/ams"
 	"github.com/chaos/chaos/internal/judge"
 	"github.com/chaos/chaos/results"
@@ -119,7 +120,11 @@ func (p *process) runD() time.Duration {
 	n, w := p.node, p.node.w
 	if !p.started {
 		p.started = true
+		first := n.shared.First()
 		n.d.Start(n.cfg, &n.shared, w.now, &w.out)
+		if n.layers != nil {
+			n.layers.start(first)
+		}
 		if i := n.tasks[taskI]; i != nil {
 			i.rung = true
 			i.wake()
@@ -131,14 +136,18 @@ func (p *process) runD() time.Duration {
 		n.d.PartnerStarted()
 	}
 	for i := range n.mailbox {
-		n.d.Receive(w.now, &n.mailbox[i], &w.out)
+		n.read(&n.mailbox[i])
 	}
 	n.mailbox = n.mailbox[:0]
 	n.d.Expire(w.now, &w.out)
+	above := alarm.Never
+	if n.layers != nil {
+		above = n.layers.step()
+	}
 	if n.flush() {
 		n.spawn(taskI, w.draw(fastestStart, slowestStart))
 	}
-	return n.d.Next()
+	return min(n.d.Next(), above)
 }
 
 func (p *process) runI() time.Duration {

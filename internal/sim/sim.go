@@ -43,7 +43,7 @@ func Supports(x *faultrc.Experiment) error {
 			return fmt.Errorf("%v %w: the model has no processors and no other traffic", in.Fault, ErrUnsupported)
 		}
 	}
-	return nil
+	return supportsGuards(x)
 }
 
 var worlds = sync.Pool{New: func() any { return new(world) }}
@@ -62,6 +62,9 @@ func Run(ctx context.Context, x *faultrc.Experiment, opt Options) (Outcome, erro
 	w := worlds.Get().(*world)
 	defer worlds.Put(w)
 	w.reset(cfg, x.Seed)
+	if err := w.addBackbone(x); err != nil {
+		return Outcome{}, err
+	}
 	w.engine = inject.New(x, w, opt)
 	err := w.run(ctx, judge.Duration(x))
 	results.Sort(w.events)
@@ -152,6 +155,7 @@ func (w *world) run(ctx context.Context, duration time.Duration) error {
 			continue
 		}
 		if w.now = max(w.now, act); w.engine.Next() > duration {
+			w.census(duration)
 			w.events = append(w.events, results.NewEvent(duration, results.End))
 			return nil
 		}
@@ -195,6 +199,9 @@ func (w *world) Emit(e results.Event) { w.events = append(w.events, e) }
 
 // Process implements inject.World.
 func (w *world) Process(c inject.Component) inject.Process {
+	if results.Guarded(c.Task) {
+		return w.nodes[c.Node].layers.process(c.Task)
+	}
 	if p := w.nodes[c.Node].tasks[taskNamed(c.Task)]; p != nil {
 		return p
 	}
@@ -226,6 +233,9 @@ func (w *world) Boot(node int) error {
 }
 
 // Load implements inject.World.
-func (w *world) Load(f faultrc.Fault, _ []int) (inject.Effect, error) {
+func (w *world) Load(f faultrc.Fault, nodes []int) (inject.Effect, error) {
+	if f.Kind == faultrc.KindLoadNotify {
+		return w.loadNotify(f, nodes), nil
+	}
 	return nil, fmt.Errorf("%v %w", f, ErrUnsupported)
 }

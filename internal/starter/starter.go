@@ -44,8 +44,8 @@ func find(name string) (string, error) {
 	return "", run.Inputf("there is no example %q; the examples are:\n  %s", name, strings.Join(names, "\n  "))
 }
 
-// Write writes an example as dir/.faultrc, with its system file, and returns the
-// files' names. If one of them exists, it writes nothing.
+// Write writes an example as dir/.faultrc, with its system file or its script, and
+// returns the files' names. If one of them exists, it writes nothing.
 func Write(name, dir string) ([]string, error) {
 	file, err := find(name)
 	if err != nil {
@@ -56,7 +56,7 @@ func Write(name, dir string) ([]string, error) {
 		return nil, err
 	}
 	names, sources := []string{run.Extension}, []string{file}
-	if system := regexp.MustCompile(`(?m)^SYSTEM = "([^"/]+)"`).FindSubmatch(text); system != nil {
+	if system := regexp.MustCompile(`(?m)^(?:SYSTEM|RECOVERY) = "([^"/]+)"`).FindSubmatch(text); system != nil {
 		names, sources = append(names, string(system[1])), append(sources, path.Join(path.Dir(file), string(system[1])))
 	}
 	for i, name := range names {

@@ -136,6 +136,19 @@ func (p *program) agentEvent(t *tree, e results.Event, r reported) {
 		p.followTask(t, r.Task, r.Pid, e.At)
 	case results.Ready:
 		p.setReady(e.At)
+	case results.TaskStart:
+		if r.Pid != 0 {
+			p.followTask(t, r.Task, r.Pid, e.At)
+		}
+		p.node.c.record(e)
+	case results.Reboot:
+		p.node.c.record(e)
+		p.node.c.alarm.ring() // The engine has an act for it.
+	case results.Recovery, results.Action, results.Damped, results.Warning:
+		if r.Subject == nil {
+			e.Subject = results.None
+		}
+		p.node.c.record(e)
 	default:
 		if l := p.lives[r.Task]; e.Kind == results.Revival && l != nil {
 			l.revived = e.At

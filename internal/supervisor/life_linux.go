@@ -75,12 +75,15 @@ func (l *life) send(sig unix.Signal) error {
 		return nil
 	case l.task == wholeProgram:
 		return l.tree.signal(sig)
+	case results.Guarded(l.task) && (sig == unix.SIGKILL || sig == unix.SIGSTOP || sig == unix.SIGCONT):
+		return kill(-l.pid, sig)
 	}
 	return kill(l.pid, sig)
 }
 
 func (l *life) asked() bool {
-	return l.ending || l.revived != 0 || (l.signalled != 0 && Monotonic()-l.signalled < signalGrace)
+	// The end of a guarded task is the backbone's to report.
+	return results.Guarded(l.task) || l.ending || l.revived != 0 || (l.signalled != 0 && Monotonic()-l.signalled < signalGrace)
 }
 
 func (p *program) begin(l *life, at time.Duration) {

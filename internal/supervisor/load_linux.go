@@ -44,7 +44,7 @@ func (w world) Load(f faultrc.Fault, nodes []int) (inject.Effect, error) {
 	if l.meter, err = openMeter(l.path); err != nil {
 		return nil, err
 	}
-	total, count := uint64(f.Workers)+f.BitRate, uint64(len(nodes))
+	total, count := uint64(f.Workers+f.PerSecond)+f.BitRate, uint64(len(nodes))
 	for i, k := range nodes {
 		share := total / count
 		if uint64(i) < total%count {
@@ -52,6 +52,9 @@ func (w world) Load(f faultrc.Fault, nodes []int) (inject.Effect, error) {
 		}
 		if share > 0 {
 			argv := []string{loadName, string(f.Kind), fmt.Sprint(share), l.path, strconv.Itoa(k), strconv.Itoa(c.x.Nodes)}
+			if f.Kind == faultrc.KindLoadNotify {
+				argv = append(argv, c.nodes[k].plan.agentConfig(k).Socket())
+			}
 			l.workers = append(l.workers, &worker{node: c.nodes[k], argv: argv})
 		}
 	}
@@ -113,7 +116,7 @@ func runLoad() error {
 	if len(os.Args) == 2 && os.Args[1] == spinArgument {
 		spin()
 	}
-	if len(os.Args) != 6 {
+	if len(os.Args) < 6 {
 		return fmt.Errorf("%s is started by chaos, not by hand", loadName)
 	}
 	amount, err1 := strconv.ParseUint(os.Args[2], 10, 64)
@@ -122,6 +125,9 @@ func runLoad() error {
 	nodes, err4 := strconv.Atoi(os.Args[5])
 	if err := cmp.Or(err1, err2, err3, err4); err != nil {
 		return err
+	}
+	if faultrc.FaultKind(os.Args[1]) == faultrc.KindLoadNotify {
+		return notify(m, amount, os.Args[len(os.Args)-1])
 	}
 	if faultrc.FaultKind(os.Args[1]) == faultrc.KindLoadNetwork {
 		return flood(m, amount, node, nodes)

@@ -101,7 +101,7 @@ func (p *plan) runDir(node int) string { return filepath.Join(p.places.scratch, 
 func (p *plan) agentConfig(node int) agentbin.Config {
 	return agentbin.Config{
 		ID: node, Peers: p.peers, Coordinator: p.x.FirstCoordinator, Settings: ams.Settings(p.x.Agent),
-		StateDir: p.nodes[node].Dir, RunDir: p.runDir(node),
+		StateDir: p.nodes[node].Dir, RunDir: p.runDir(node), Backbone: backboneOf(p.x),
 	}
 }
 
@@ -113,7 +113,8 @@ func (p *plan) specs(node int) ([]*spec, error) {
 			tasks:   true,
 			command: func(task string) command {
 				argv, env := agentbin.Command(p.agentConfig(node), agentbin.Task(task))
-				return command{path: self, argv: argv, env: p.environment(node, append(env, eventsVariable)...), contained: true}
+				// Each guarded task has a process group of its own.
+				return command{path: self, argv: argv, env: p.environment(node, append(env, eventsVariable)...), contained: len(p.x.Guards) == 0}
 			},
 		}}, nil
 	}

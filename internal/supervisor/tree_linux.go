@@ -37,7 +37,7 @@ type tree struct {
 	status             unix.WaitStatus
 }
 
-// signal sends a signal once to each member, but for those spared.
+// signal sends a signal once to each member, but for those spared: processes and, negated, groups.
 func (t *tree) signal(sig unix.Signal, spared ...int) error {
 	t.killed = t.killed || sig == unix.SIGKILL
 	// done holds the numbers that kill has been given: of processes and, negated, of groups.
@@ -58,10 +58,11 @@ func (t *tree) signal(sig unix.Signal, spared ...int) error {
 		for _, pid := range members {
 			// A signal to a group also reaches a child that is half forked, and in no list yet.
 			target := pid
-			if group, err := unix.Getpgid(pid); err == nil && group > 1 && len(spared) == 0 {
+			group, err := unix.Getpgid(pid)
+			if err == nil && group > 1 && len(spared) == 0 {
 				target = -group
 			}
-			if done[target] || slices.Contains(spared, pid) {
+			if done[target] || slices.Contains(spared, pid) || slices.Contains(spared, -group) {
 				continue
 			}
 			done[target] = true

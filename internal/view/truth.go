@@ -23,7 +23,7 @@ func (c *Cluster) observeFault(e results.Event) {
 // observeLife follows a node's programs. Task I does not count: the node does
 // its work without it.
 func (c *Cluster) observeLife(e results.Event) {
-	if !c.has(e.Node) || e.Task == "I" {
+	if !c.has(e.Node) || e.Task == "I" || results.Guarded(e.Task) {
 		return
 	}
 	n := c.touch(e.Node)
@@ -75,7 +75,7 @@ func (c *Cluster) findTruth(k int, at time.Duration) {
 func effect(f results.Event) State {
 	is := func(prefix string) bool { return strings.HasPrefix(f.Detail, prefix) }
 	switch {
-	case f.Task == "I":
+	case f.Task == "I", results.Guarded(f.Task):
 		return OK
 	case is("CRASH ON NODE "):
 		return Killed
