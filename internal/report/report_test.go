@@ -11,7 +11,7 @@ import (
 )
 
 func TestEqualRunsGiveEqualBytes(t *testing.T) {
-	if newStory(t, 9, 3).html(t) != newStory(t, 9, 3).html(t) {
+	if first, second := newStory(t, 9, 3).html(t), newStory(t, 9, 3).html(t); first != second {
 		t.Error("two reports of one run differ")
 	}
 }
