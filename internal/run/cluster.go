@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"sync"
 	"time"
 
@@ -34,7 +33,7 @@ type Cluster struct {
 	mu      sync.Mutex
 	changed sync.Cond
 	record  *record
-	events  []results.Event // in order of arrival
+	events  eventLog // in order of arrival
 	roles   inject.Roles
 	// off counts the crashes in force on each node.
 	off map[int]int
@@ -152,7 +151,7 @@ func (c *Cluster) take(u supervisor.Update, born time.Duration) {
 			c.watcher(e)
 		}
 	}
-	c.events = append(c.events, u.Events...)
+	c.events.add(u.Events)
 	if f := u.Finished; f != nil {
 		res.Counters, res.WorstStall = f.Counters, results.ToMicros(f.WorstStall)
 		res.Warnings = append(res.Warnings, f.Warnings...)
@@ -169,9 +168,9 @@ func (c *Cluster) finish(failure string) {
 	defer c.acting.Unlock()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	results.Sort(c.events)
-	c.completeExperiment()
-	c.record.finish(c.events, cmp.Or(c.interrupted, failure, c.history.close(c.events)))
+	events := c.events.sorted()
+	c.completeExperiment(events)
+	c.record.finish(events, cmp.Or(c.interrupted, failure, c.history.close(events)))
 	close(c.done)
 }
 
@@ -249,7 +248,7 @@ func (c *Cluster) Now() time.Duration { return supervisor.Monotonic() - c.t0 }
 // Events returns the events so far, in order of time.
 func (c *Cluster) Events() []results.Event {
 	c.mu.Lock()
-	events := slices.Clone(c.events)
+	events := c.events.clone()
 	c.mu.Unlock()
 	results.Sort(events)
 	return events
@@ -272,7 +271,7 @@ func (c *Cluster) Sync(ctx context.Context) (time.Duration, error) {
 func (c *Cluster) catchUp(at supervisor.Synced) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.events) < at.Events && !c.over {
+	for c.events.count < at.Events && !c.over {
 		c.changed.Wait()
 	}
 }

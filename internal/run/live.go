@@ -59,7 +59,7 @@ func (c *Cluster) Heal(ctx context.Context, index int) error {
 	c.catchUp(at)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, e := range slices.Backward(c.events) {
+	for e := range c.events.backward {
 		if in := &x.Injects[index]; e.Kind == results.Heal && e.Fault == index && !e.Replaced {
 			in.For = max(e.Planned-in.After, time.Microsecond)
 			break
@@ -106,18 +106,18 @@ func (c *Cluster) Fail(text, reason string) {
 
 // completeExperiment gives the experiment on record the length that the run
 // had, if its statements fit into that and do not imply it.
-func (c *Cluster) completeExperiment() {
+func (c *Cluster) completeExperiment(events []results.Event) {
 	x := c.record.x
-	last := len(c.events) - 1
-	if x.Duration != 0 || last < 0 || c.events[last].Kind != results.End {
+	last := len(events) - 1
+	if x.Duration != 0 || last < 0 || events[last].Kind != results.End {
 		return
 	}
-	end, planned := c.events[last].At, judge.Duration(x)
+	end, planned := events[last].At, judge.Duration(x)
 	if end >= planned && end < planned+time.Second {
 		end = planned
 	}
 	// A fault that outlasted the run was, as far as the run goes, never healed.
-	for _, e := range c.events {
+	for _, e := range events {
 		if e.Kind != results.Inject || e.Fault < 0 || e.Fault >= len(x.Injects) {
 			continue
 		}

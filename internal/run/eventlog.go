@@ -1,0 +1,60 @@
+package run
+
+import (
+	"runtime"
+	"slices"
+
+	"github.com/chaos/chaos/results"
+)
+
+const (
+	// chunkSize is the number of events from which a chunk is full.
+	chunkSize  = 1024
+	manyEvents = 20_000
+)
+
+// eventLog holds events in chunks. One slice would be copied each time that it
+// grew, and a long run would take five times the memory that its events need.
+type eventLog struct {
+	chunks [][]results.Event
+	count  int
+}
+
+func (l *eventLog) add(events []results.Event) {
+	l.count += len(events)
+	for _, e := range events {
+		if len(l.chunks) == 0 {
+			l.chunks = [][]results.Event{nil} // A short run needs no whole chunk.
+		} else if len(l.chunks[len(l.chunks)-1]) >= chunkSize {
+			l.chunks = append(l.chunks, make([]results.Event, 0, chunkSize))
+		}
+		last := &l.chunks[len(l.chunks)-1]
+		*last = append(*last, e)
+	}
+}
+
+// clone returns a copy of the events.
+func (l *eventLog) clone() []results.Event { return slices.Concat(l.chunks...) }
+
+// sorted puts the log in order of time, and returns its own events.
+func (l *eventLog) sorted() []results.Event {
+	events := l.clone()
+	results.Sort(events)
+	l.chunks = [][]results.Event{events}
+	if l.count > manyEvents {
+		// Otherwise the heap may grow to twice the size of both copies while the report is written.
+		runtime.GC()
+	}
+	return events
+}
+
+// backward yields the events, the last first.
+func (l *eventLog) backward(yield func(results.Event) bool) {
+	for _, chunk := range slices.Backward(l.chunks) {
+		for _, e := range slices.Backward(chunk) {
+			if !yield(e) {
+				return
+			}
+		}
+	}
+}
