@@ -118,10 +118,10 @@ func (b *block) measure(ctx context.Context) error {
 	if err := b.each(ctx, -1, func(ctx context.Context, l *lane) error { return l.bear(ctx, b.load) }); err != nil {
 		return err
 	}
-	began, before := time.Now(), readTicks()
+	began, before := time.Now(), ReadTicks()
 	defer func() {
 		b.record.Start, b.record.Length = results.ToMicros(began.Sub(b.began)), results.ToMicros(time.Since(began))
-		b.record.Busy = readTicks().busySince(before)
+		b.record.Busy, b.record.Stolen = before.Shares()
 	}()
 	if workers := b.load.workers; workers > 0 {
 		burners, err := supervisor.Burn(workers)
@@ -129,7 +129,8 @@ func (b *block) measure(ctx context.Context) error {
 			return err
 		}
 		defer func() {
-			length, busy := time.Since(began), readTicks().busySince(before)
+			length := time.Since(began)
+			busy, _ := before.Shares()
 			b.record.Evidence = append(b.record.Evidence, verifyWorkers(workers, runtime.GOMAXPROCS(0), burners.Stop(), length, busy))
 		}()
 	}

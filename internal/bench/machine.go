@@ -23,27 +23,30 @@ func Machine() record.Machine {
 	return m
 }
 
-// ticks is the machine's processor time since it booted.
-type ticks struct{ idle, all float64 }
+// Ticks is the machine's processor time since it booted.
+type Ticks struct{ idle, stolen, all float64 }
 
-func readTicks() (t ticks) {
+// ReadTicks reads the present Ticks.
+func ReadTicks() (t Ticks) {
 	data, _ := os.ReadFile("/proc/stat") // Without it, the machine counts as idle.
 	line, _, _ := strings.Cut(string(data), "\n")
 	const idle, iowait, steal = 4, 5, 8
+	var columns [steal + 1]float64
 	for i, field := range strings.Fields(line) {
 		if n, err := strconv.ParseFloat(field, 64); err == nil && i <= steal {
-			if t.all += n; i == idle || i == iowait {
-				t.idle += n
-			}
+			columns[i], t.all = n, t.all+n
 		}
 	}
+	t.idle, t.stolen = columns[idle]+columns[iowait], columns[steal]
 	return t
 }
 
-// busySince returns the share of the time since an earlier reading that was in use.
-func (t ticks) busySince(earlier ticks) float64 {
-	if t.all == earlier.all {
-		return 0
+// Shares returns the share of the time since the reading that was not idle, and
+// the part of the whole that a hypervisor gave to others.
+func (t Ticks) Shares() (busy, stolen float64) {
+	now := ReadTicks()
+	if now.all == t.all {
+		return 0, 0
 	}
-	return 1 - (t.idle-earlier.idle)/(t.all-earlier.all)
+	return 1 - (now.idle-t.idle)/(now.all-t.all), (now.stolen - t.stolen) / (now.all - t.all)
 }

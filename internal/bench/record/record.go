@@ -84,6 +84,8 @@ type Block struct {
 	Network string `json:"network"`
 	// Busy is the share of the machine's processor time that was in use.
 	Busy float64 `json:"busy"`
+	// Stolen is the share that a hypervisor gave to others. It is part of Busy.
+	Stolen float64 `json:"stolen"`
 	// WorstStall is the longest that the host held a cluster's harness up, or zero if that was under 10ms.
 	WorstStall results.Micros `json:"worst_stall_us"`
 	Evidence   []Evidence     `json:"evidence,omitempty"`

@@ -194,7 +194,7 @@ func costTable(b *record.Benchmark) table {
 }
 
 func loadTable(b *record.Benchmark) table {
-	t := table{Title: "Loads, in the order in which they ran", Words: 2, Head: []string{"load", "evidence", "round", "trials", "machine busy", "worst stall"}}
+	t := table{Title: "Loads, in the order in which they ran", Words: 2, Head: []string{"load", "evidence", "round", "trials", "machine busy", "stolen", "worst stall"}}
 	for _, block := range b.Blocks {
 		var evidence []string
 		for _, e := range block.Evidence {
@@ -210,7 +210,7 @@ func loadTable(b *record.Benchmark) table {
 		}
 		t.Rows = append(t.Rows, []string{
 			block.Load, strings.Join(evidence, "; "), fmt.Sprint(block.Round), fmt.Sprint(len(block.Trials)),
-			fmt.Sprintf("%.0f%%", 100*block.Busy), stall,
+			fmt.Sprintf("%.0f%%", 100*block.Busy), fmt.Sprintf("%.0f%%", 100*block.Stolen), stall,
 		})
 	}
 	return t

@@ -1,0 +1,12 @@
+package main
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func nanosleep(d time.Duration) {
+	for left := unix.NsecToTimespec(int64(d)); unix.Nanosleep(&left, &left) == unix.EINTR; { //nolint:errorlint // It is a bare errno.
+	}
+}
