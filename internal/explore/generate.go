@@ -104,7 +104,7 @@ func (g *generator) inject(kind faultrc.FaultKind, heal bool) faultrc.Inject {
 		in.After += g.length()
 	}
 	g.moments = append(g.moments, in.After)
-	// CONT has no end. Healing it would restart a process that another fault has killed.
+	// CONT is over at once, so there is nothing to heal.
 	if in.Fault.Signal != "CONT" && (heal || g.percent(75)) {
 		in.For = g.length()
 		if g.percent(10) {

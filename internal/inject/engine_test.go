@@ -100,16 +100,17 @@ func (s *stage) expect(t *testing.T, want string) {
 
 func TestActs(t *testing.T) {
 	for text, want := range map[string]string{
-		"CRASH ON COMPONENT 1 TASK I AFTER 1s FOR 1s":                                    "1s signal 9 to I1; 2s restart I1",
-		"CRASH ON NODE LEADER AFTER 1s FOR 1s EVERY 1s TIMES 2":                          "1s off 0; 2s boot 0; 2s off 0; 3s boot 0",
-		"CRASH ON NODE 1 AFTER 1s FOR 2s INJECT CRASH ON NODE 1 AFTER 2s FOR 2s":         "1s off 1; 4s boot 1",
-		"SLOWDOWN ON COMPONENT 2 AFTER 1s FOR 500ms":                                     "1s D2 stopped=true; 1.3s D2 stopped=false; 1.33s D2 stopped=true; 1.5s D2 stopped=false",
-		"PAUSE ON NODE 1 AFTER 1s FOR 2s INJECT PAUSE ON NODE 1 AFTER 2s FOR 2s":         "1s node 1 stopped=true; 2s node 1 stopped=true; 3s node 1 stopped=true; 4s node 1 stopped=false",
-		"SIGNAL STOP ON COMPONENT 1 AFTER 1s INJECT SIGNAL CONT ON COMPONENT 1 AFTER 2s": "1s D1 stopped=true; 2s D1 stopped=false; 2s continue D1",
-		"DROP ON LINK 2->LEADER AFTER 1s FOR 1s":                                         "1s apply [{[2] [0]}]; 2s heal [{[2] [0]}]",
-		"LOSS 1% ON NODE 1 AFTER 1s":                                                     "1s apply [{[1] [0 2 3]} {[0 2 3] [1]}]",
-		"PARTITION 0 | 2,1 AFTER 1s":                                                     "1s apply [{[0] [1 2]} {[1 2] [0]}]",
-		"LOAD CPU 2 ON ALL AFTER 1s":                                                     "1s apply [0 1 2 3]",
+		"CRASH ON COMPONENT 1 TASK I AFTER 1s FOR 1s":                                            "1s signal 9 to I1; 2s restart I1",
+		"CRASH ON NODE LEADER AFTER 1s FOR 1s EVERY 1s TIMES 2":                                  "1s off 0; 2s boot 0; 2s off 0; 3s boot 0",
+		"CRASH ON NODE 1 AFTER 1s FOR 2s INJECT CRASH ON NODE 1 AFTER 2s FOR 2s":                 "1s off 1; 4s boot 1",
+		"SLOWDOWN ON COMPONENT 2 AFTER 1s FOR 500ms":                                             "1s D2 stopped=true; 1.3s D2 stopped=false; 1.33s D2 stopped=true; 1.5s D2 stopped=false",
+		"PAUSE ON NODE 1 AFTER 1s FOR 2s INJECT PAUSE ON NODE 1 AFTER 2s FOR 2s":                 "1s node 1 stopped=true; 2s node 1 stopped=true; 3s node 1 stopped=true; 4s node 1 stopped=false",
+		"SIGNAL STOP ON COMPONENT 1 AFTER 1s INJECT SIGNAL CONT ON COMPONENT 1 AFTER 2s":         "1s D1 stopped=true; 2s D1 stopped=false; 2s continue D1",
+		"SIGNAL USR1 ON COMPONENT 1 AFTER 1s FOR 2s INJECT CRASH ON COMPONENT 1 AFTER 2s FOR 2s": "1s signal 10 to D1; 2s signal 9 to D1; 4s restart D1",
+		"DROP ON LINK 2->LEADER AFTER 1s FOR 1s":                                                 "1s apply [{[2] [0]}]; 2s heal [{[2] [0]}]",
+		"LOSS 1% ON NODE 1 AFTER 1s":                                                             "1s apply [{[1] [0 2 3]} {[0 2 3] [1]}]",
+		"PARTITION 0 | 2,1 AFTER 1s":                                                             "1s apply [{[0] [1 2]} {[1 2] [0]}]",
+		"LOAD CPU 2 ON ALL AFTER 1s":                                                             "1s apply [0 1 2 3]",
 	} {
 		t.Run(text, func(t *testing.T) { newStage(t, "INJECT "+text, Options{}).expect(t, want) })
 	}

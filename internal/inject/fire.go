@@ -177,6 +177,8 @@ func (e *Engine) undo(f *firing) error {
 		return nil
 	case results.Guarded(f.component.Task):
 		return nil // Starting it again is the recovery script's job.
+	case f.process != nil && e.killedByAnother(f):
+		return nil
 	case f.process != nil:
 		return e.world.Restart(f.component)
 	}
@@ -184,6 +186,17 @@ func (e *Engine) undo(f *firing) error {
 		return nil
 	}
 	return e.world.Boot(f.aim.node)
+}
+
+// killedByAnother reports whether a process that a signal hit has died, if at
+// all, of another fault. That one is still in force, so the process stays dead.
+func (e *Engine) killedByAnother(f *firing) bool {
+	deadly := func(f faultrc.Fault) bool {
+		return f.Kind == faultrc.KindCrash || (f.Kind == faultrc.KindSignal && !Stops(f) && f.SignalNumber() != sigCont)
+	}
+	return !deadly(f.fault) || slices.ContainsFunc(e.inForce, func(other *firing) bool {
+		return other.process == f.process && other.at >= f.at && f.fault.Kind != faultrc.KindCrash && deadly(other.fault)
+	})
 }
 
 // replaced ends the faults that were bound to an earlier life of a component.

@@ -1,8 +1,10 @@
 package judge
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
@@ -17,7 +19,10 @@ func (h *history) accuracy() results.Check {
 	var wrong []*results.Event
 	spent := deaths{}
 	for e := range h.since(results.NodeCrash, 0) {
-		if !h.explainsNodeCrash(e) && !h.spend(spent, e, h.rebooted) {
+		if h.explainsNodeCrash(e) {
+			// The power cut behind it, if there is one, explains no second deduction.
+			h.spend(spent, e, func(s *span, t time.Duration) bool { return s.onNode() && s.effect == kill && s.to > t })
+		} else if !h.spend(spent, e, h.rebooted) {
 			wrong = append(wrong, e)
 		}
 	}
@@ -30,7 +35,7 @@ func (h *history) accuracy() results.Check {
 	wrong = append(wrong, h.unexplainedElections()...)
 	a := answer{status: results.Pass}
 	if len(wrong) > 0 {
-		first := slices.MinFunc(wrong, func(a, b *results.Event) int { return int(max(min(a.At-b.At, 1), -1)) })
+		first := slices.MinFunc(wrong, func(a, b *results.Event) int { return cmp.Compare(a.At, b.At) })
 		a = answer{status: results.Fail, event: first, reason: h.unexplained(first, len(wrong))}
 	}
 	return h.whole(a, "accuracy", accuracyText)
@@ -128,14 +133,16 @@ func (h *history) spend(spent deaths, e *results.Event, isDeath func(*span, time
 		return false
 	}
 	pair := [2]int{e.Node, e.Subject}
-	used, ok := spent[pair]
-	for _, s := range h.spans {
+	faults := h.nodes[e.Subject].faults
+	// A watcher that has restarted since does not remember its deduction.
+	if used, ok := spent[pair]; ok && !h.restarted(e.Node, used, e.At) {
+		faults = faults[sort.Search(len(faults), func(i int) bool { return faults[i].from > used }):]
+	}
+	for _, s := range faults {
 		if s.from > e.At {
 			break
 		}
-		// A watcher that has restarted since does not remember its deduction.
-		fresh := !ok || s.from > used || h.restarted(e.Node, used, e.At)
-		if fresh && s.hitsTask(e.Subject, "D") && isDeath(&s, e.At) {
+		if s.hitsTask(e.Subject, "D") && isDeath(s, e.At) {
 			spent[pair] = s.from
 			return true
 		}
@@ -146,12 +153,15 @@ func (h *history) spend(spent deaths, e *results.Event, isDeath func(*span, time
 // restarted reports whether a node's task D began a life between two times. One
 // that outlives its TEIF does so in the same process, and only says that it is ready again.
 func (h *history) restarted(node int, from, to time.Duration) bool {
+	if h.life(node, to).from > from {
+		return true
+	}
 	for e := range h.within(results.Ready, from, to) {
 		if e.Node == node {
 			return true
 		}
 	}
-	return h.life(node, to).from > from
+	return false
 }
 
 // rebooted reports whether a node is back by t from a power cut. However short

@@ -3,6 +3,7 @@ package judge
 import (
 	"fmt"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/chaos/chaos/results"
@@ -114,37 +115,40 @@ func (h *history) agreement(members []int, since, due, until time.Duration) answ
 			return fail(e, "expected elections to be over by %s, but %s at %s", show(due), reported(e), show(e.At))
 		}
 	}
-	excluded, lastReturn := h.stillExcluded(coordinator, due)
+	took := h.tookOffice(coordinator, due)
 	for _, k := range members {
-		if e := excluded[k]; e != nil && k != coordinator {
+		switch e, undone := h.exclusion(coordinator, k, took, due); {
+		case undone != nil:
+			settled = max(settled, undone.At)
+		case e != nil && k != coordinator:
 			return fail(e, "expected the coordinator, node %d, to reintegrate node %d by %s, but it had not since %s at %s", coordinator, k, show(due), reported(e), show(e.At))
 		}
 	}
-	return answer{status: results.Pass, latency: new(results.ToMicros(max(settled, lastReturn) - since))}
+	return answer{status: results.Pass, latency: new(results.ToMicros(settled - since))}
 }
 
-// stillExcluded returns, by subject, the deductions that a coordinator made in
-// office or inherited and has not undone by t, and the time of its last reintegration.
-func (h *history) stillExcluded(coordinator int, t time.Duration) (map[int]*results.Event, time.Duration) {
-	took := h.tookOffice(coordinator, t)
-	excluded := map[int]*results.Event{}
-	for _, kind := range deductions {
-		for e := range h.within(kind, 0, t) {
-			own := e.Node == coordinator && e.At >= took && (kind != results.Slowdown || h.setAside(e))
-			inherited := e.At <= took && kind != results.Slowdown && h.inherits(coordinator, took, e)
-			if old := excluded[e.Subject]; (own || inherited) && (old == nil || e.At > old.At) {
-				excluded[e.Subject] = e
+// exclusion returns a coordinator's last deduction about a member up to t, made
+// in office or inherited, and the reintegration that undid it. Either may be nil.
+func (h *history) exclusion(coordinator, member int, took, t time.Duration) (deduction, undone *results.Event) {
+	about := h.nodes[member].about
+	about = about[:sort.Search(len(about), func(i int) bool { return about[i].At > t })]
+	for _, e := range slices.Backward(about) {
+		own := e.Node == coordinator && e.At >= took
+		switch {
+		case e.Kind == results.Reintegration:
+			if own {
+				undone = e
 			}
+		case own && (e.Kind != results.Slowdown || h.setAside(e)):
+			return e, undone
+		case e.At > took:
+		case h.life(member, e.At).from <= took:
+			return nil, nil // It was back before the coordinator took office, so nothing earlier is inherited.
+		case e.Kind != results.Slowdown && h.inherits(coordinator, took, e):
+			return e, undone
 		}
 	}
-	var last time.Duration
-	for e := range h.within(results.Reintegration, took, t) {
-		if old := excluded[e.Subject]; e.Node == coordinator && old != nil && e.At >= old.At {
-			delete(excluded, e.Subject)
-			last = e.At
-		}
-	}
-	return excluded, last
+	return nil, nil
 }
 
 // setAside reports whether a slowdown is about an assistant. A slow coordinator
@@ -153,11 +157,11 @@ func (h *history) setAside(e *results.Event) bool {
 	return h.isNode(e.Subject) && h.coordinatorOf(e.Subject, e.At) == e.Node
 }
 
-// inherits reports whether a coordinator had to know of a deduction when it
-// took office, and the subject was still down then. It knows its own deductions,
-// and those of a coordinator that it went on hearing for a full timeout.
+// inherits reports whether a coordinator had to know of a deduction when it took
+// office. It knows its own, and those of a coordinator that it went on hearing
+// for a full timeout.
 func (h *history) inherits(coordinator int, took time.Duration, e *results.Event) bool {
-	if !h.isNode(e.Subject) || !h.isNode(e.Node) || h.life(coordinator, took).from > e.At || h.life(e.Subject, e.At).from <= took {
+	if !h.isNode(e.Node) || h.life(coordinator, took).from > e.At {
 		return false
 	}
 	if e.Node == coordinator {
@@ -173,10 +177,9 @@ func (h *history) inherits(coordinator int, took time.Duration, e *results.Event
 // tookOffice returns since when a node has been coordinator without a break, as of t.
 func (h *history) tookOffice(node int, t time.Duration) time.Duration {
 	took := t
-	for _, b := range slices.Backward(h.nodes[node].beliefs) {
-		if b.since > t {
-			continue
-		}
+	beliefs := h.nodes[node].beliefs
+	_, later := h.beliefsFrom(node, t)
+	for _, b := range slices.Backward(beliefs[:len(beliefs)-len(later)]) {
 		if b.coordinator != node {
 			break
 		}

@@ -179,9 +179,15 @@ func (h *history) disturbed(s *span, q query, watcher int) string {
 // defects reports whether an assistant turns to another coordinator between two times.
 func (h *history) defects(node int, from, to time.Duration) bool {
 	first, later := h.beliefsFrom(node, from)
-	return slices.ContainsFunc(later, func(b belief) bool {
-		return b.since <= to && b.coordinator != first.coordinator && b.coordinator != results.None
-	})
+	for _, b := range later {
+		if b.since > to {
+			break
+		}
+		if b.coordinator != first.coordinator && b.coordinator != results.None {
+			return true
+		}
+	}
+	return false
 }
 
 // first returns when a watcher first says one of kinds about the subject of a query, or forever.

@@ -3,6 +3,7 @@ package judge
 import (
 	"iter"
 	"math"
+	"slices"
 	"sort"
 	"time"
 
@@ -35,6 +36,10 @@ type nodeHistory struct {
 	// lives are those of task D.
 	lives   []interval
 	beliefs []belief
+	// about holds the deductions and reintegrations of which the node is the subject.
+	about []*results.Event
+	// faults are those that hit its processes.
+	faults []*span
 }
 
 type interval struct{ from, to time.Duration }
@@ -61,6 +66,9 @@ func newHistory(x *faultrc.Experiment, events []results.Event) *history {
 		h.byKind[e.Kind] = append(h.byKind[e.Kind], e)
 		if h.isNode(e.Node) {
 			h.nodes[e.Node].follow(e)
+		}
+		if h.isNode(e.Subject) && (e.Kind == results.Reintegration || slices.Contains(deductions, e.Kind)) {
+			h.nodes[e.Subject].about = append(h.nodes[e.Subject].about, e)
 		}
 	}
 	h.findSpans()
@@ -133,7 +141,10 @@ func (h *history) coordinatorOf(node int, t time.Duration) int {
 func (h *history) steady(node int, from, to time.Duration) bool {
 	first, later := h.beliefsFrom(node, from)
 	for _, b := range later {
-		if b.since <= to && b.coordinator != first.coordinator {
+		if b.since > to {
+			break
+		}
+		if b.coordinator != first.coordinator {
 			return false
 		}
 	}

@@ -24,6 +24,9 @@ type query struct {
 	start, from, to time.Duration
 }
 
+// latest is how long after its window an event is still looked for, to report it as late.
+const latest = time.Minute
+
 // answer is the outcome of a query.
 type answer struct {
 	status results.Status
@@ -50,6 +53,9 @@ func (h *history) ask(q query) answer {
 	heard := make(map[int]bool, needed)
 	var misses []*results.Event
 	for e := range h.since(q.kinds[0], q.start) {
+		if e.At > q.to+latest {
+			break
+		}
 		// Only an observer's first match counts.
 		if !q.matches(e) || heard[e.Node] {
 			continue

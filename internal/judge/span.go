@@ -66,8 +66,12 @@ func (h *history) findSpans() {
 		}
 	}
 	for i := range h.spans {
-		if h.spans[i].to == forever {
-			h.unhealed = append(h.unhealed, &h.spans[i])
+		s := &h.spans[i]
+		if s.to == forever && s.effect != harmless {
+			h.unhealed = append(h.unhealed, s)
+		}
+		if s.effect != harmless && !s.onLinks() {
+			h.nodes[s.node].faults = append(h.nodes[s.node].faults, s)
 		}
 	}
 }
@@ -117,7 +121,7 @@ func (h *history) span(fault, repeat int) *span {
 func (h *history) faults(from, to time.Duration) iter.Seq[*span] {
 	return func(yield func(*span) bool) {
 		for _, s := range h.unhealed {
-			if s.effect != harmless && s.from <= to && !yield(s) {
+			if s.from <= to && !yield(s) {
 				return
 			}
 		}
