@@ -121,6 +121,7 @@ func TestValueErrors(t *testing.T) {
 		{"INJECT RATE ‸99999999999gbit ON ALL AFTER 1s", "at most 1000gbit"},
 		{"INJECT LOAD CPU ‸0 ON ALL AFTER 1s", "from 1 to 1024"},
 		{"INJECT DELAY ‸0 ON ALL AFTER 1s", "DELAY must be from 1us to 1m"},
+		{"INJECT DELAY 5s ON ALL AFTER 1s JITTER ‸3s", "JITTER must be at most 2s"},
 		{"INJECT DELAY 5ms ON ALL AFTER 1s JITTER ‸6ms", "JITTER must be"},
 		{"INJECT SLOWDOWN STALL ‸0 ON NODE 1 AFTER 1s", "STALL must be"},
 	})

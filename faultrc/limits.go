@@ -12,6 +12,7 @@ const (
 	maxNodes      = 1000
 	maxTime       = 30 * 24 * time.Hour
 	maxDelay      = time.Minute
+	maxJitter     = 2 * time.Second // netem draws its jitter in 32 bits
 	minTimeout    = time.Millisecond
 	maxWorkers    = 1024
 	minBitRate    = 1_000

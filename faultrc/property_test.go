@@ -52,7 +52,7 @@ func drawFault(t *rapid.T, count int) Fault {
 	delay, cut := min(drawTime(t), maxDelay), between(t, 1, len(nodes)-1)
 	return pick(t,
 		Crash(process), Pause(process), Slowdown(process, ms+drawTime(t)), Signal(component, fmt.Sprint(between(t, 1, 64))),
-		Drop(links), Delay(links, delay, pick(t, 0, min(delay, drawTime(t)))), Rate(links, rate),
+		Drop(links), Delay(links, delay, pick(t, 0, min(delay, drawTime(t), maxJitter))), Rate(links, rate),
 		Loss(links, percent), Duplicate(links, percent), Corrupt(links, percent), Reorder(links, percent),
 		Partition(nodes[:cut], nodes[cut:]), PartitionAs(pick(t, Halves, Bridge, Ring)),
 		LoadCPU(load, between(t, 1, maxWorkers)), LoadNetwork(load, rate))

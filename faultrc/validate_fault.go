@@ -41,6 +41,8 @@ func (c *checker) checkFault(f Fault) {
 		own.Delay, own.Jitter = f.Delay, f.Jitter
 		if c.checkTime(partValue, "DELAY", f.Delay, time.Microsecond, maxDelay) && (f.Jitter < 0 || f.Jitter > f.Delay) {
 			c.errorf(partOption, "JITTER must be from 0s to the DELAY of %s, since no frame arrives before it is sent", formatTime(f.Delay))
+		} else if f.Jitter > maxJitter {
+			c.errorf(partOption, "JITTER must be at most %s", formatTime(maxJitter))
 		}
 	case KindLoss, KindDuplicate, KindCorrupt, KindReorder:
 		if valid := f.Percent > 0 && f.Percent <= 100; !valid {

@@ -9,8 +9,6 @@ import (
 	"github.com/chaos/chaos/internal/testenv"
 )
 
-const module = "github.com/chaos/chaos"
-
 // TestAnotherModule builds a user's tests outside the checkout, with the race
 // detector, and runs them as an ordinary user.
 func TestAnotherModule(t *testing.T) {

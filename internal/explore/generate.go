@@ -146,7 +146,7 @@ func (g *generator) fault(kind faultrc.FaultKind) faultrc.Fault {
 		return faultrc.Drop(g.links())
 	case faultrc.KindDelay:
 		delay := g.length()
-		return faultrc.Delay(g.links(), delay, oneOf(g.Rand, 0, g.upTo(delay).Truncate(time.Millisecond)))
+		return faultrc.Delay(g.links(), delay, oneOf(g.Rand, 0, min(g.upTo(delay), 2*time.Second).Truncate(time.Millisecond)))
 	case faultrc.KindRate:
 		return faultrc.Rate(g.links(), oneOf[uint64](g.Rand, 8_000, 16_000, 64_000, 1_000_000))
 	case faultrc.KindPartition:

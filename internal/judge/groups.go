@@ -81,7 +81,7 @@ func flaw(members []int, faults []*span) string {
 // after the last change of faults, even from a node that is dead by then.
 func (h *history) backlog(members []int, since time.Duration) string {
 	var held time.Duration
-	for s := range h.faults(0, since) {
+	for s := range h.faults(since-h.longestHold, since) {
 		reaches := slices.ContainsFunc(s.inject.Links, func(l results.Links) bool {
 			return slices.ContainsFunc(l.To, func(to int) bool { return slices.Contains(members, to) })
 		})

@@ -28,6 +28,8 @@ type history struct {
 	spanIndex map[[2]int]int
 	unhealed  []*span
 	longest   time.Duration // of the spans that healed
+	// longestHold is the longest that any fault holds a frame back.
+	longestHold time.Duration
 
 	nodes []nodeHistory
 }

@@ -67,6 +67,7 @@ func (h *history) findSpans() {
 	}
 	for i := range h.spans {
 		s := &h.spans[i]
+		h.longestHold = max(h.longestHold, s.holds())
 		if s.to == forever && s.effect != harmless {
 			h.unhealed = append(h.unhealed, s)
 		}
