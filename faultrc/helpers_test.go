@@ -29,6 +29,8 @@ func meaning(e *Experiment) *Experiment {
 	for _, st := range e.statements() {
 		if st.inject != nil {
 			st.inject.Pos = Pos{}
+		} else if st.guard != nil {
+			st.guard.Pos = Pos{}
 		} else {
 			st.expect.Pos = Pos{}
 		}

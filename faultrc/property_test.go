@@ -91,6 +91,13 @@ func drawExperiment(t *rapid.T) *Experiment {
 	for _, b := range []*bool{&e.Checks, &a.Revive, &a.WatchExit, &a.LiteralElection} {
 		*b = pick(t, false, true)
 	}
+	for i := range between(t, 0, 3) {
+		e.Guards = append(e.Guards, Guard{
+			Name: pick(t, "w", "after-", "guard-", "run") + fmt.Sprint(i), Node: between(t, 0, e.Nodes-1), Group: pick(t, "", "pool", "on"),
+			Run: pick(t, "", "true", `"a";b`, `"it's"`), Watchdog: pick(t, 0, ms+drawTime(t)),
+		})
+	}
+	e.Backbone = pick(t, false, true)
 	e.Expects = drawExpects(t, e, Inject{})
 	for range between(t, 0, 5) {
 		in := Inject{Fault: drawFault(t, e.Nodes), After: pick(t, 0, drawTime(t)), For: pick(t, 0, drawTime(t))}

@@ -51,7 +51,7 @@ the benchmark broke off, or there are too few samples to compare.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&b.opt.Loads, "load", nil, "measure under `LOAD`: none, CPU n, NETWORK rate or a link fault, joined by + (repeatable; default five loads)")
+	flags.StringArrayVar(&b.opt.Loads, "load", nil, "measure under `LOAD`: none, CPU n, NETWORK rate, NOTIFY n or a link fault, joined by + (repeatable; default five loads)")
 	flags.IntSliceVar(&b.opt.Nodes, "nodes", nil, "measure each system at the sizes `N,N`")
 	flags.StringArrayVar(&b.opt.Settings, "set", nil, "also measure the agent with `SETTINGS` (repeatable)")
 	flags.StringArrayVar(&b.opt.Faults, "fault", nil, "inject `FAULT` into the agent, in place of its usual ones (repeatable)")

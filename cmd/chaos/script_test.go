@@ -23,6 +23,7 @@ func TestScripts(t *testing.T) {
 		Dir:                 "testdata",
 		RequireExplicitExec: true,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"addresses":  addresses,
 			"await":      await,
 			"exits":      exits,
 			"wellformed": wellFormed,

@@ -96,7 +96,7 @@ func (b *block) start(ctx context.Context, l *lane) (err error) {
 		return err
 	}
 	dir := filepath.Join(b.dir, runsFolder, fmt.Sprint(b.clusters.Add(1)))
-	l.cluster, err = startCluster(ctx, l.system, l.rng.Uint64N(1e9), run.Options{Dir: dir, Name: l.system.Name, Network: b.opt.Network})
+	l.cluster, err = startCluster(ctx, l.system, b.load, l.rng.Uint64N(1e9), run.Options{Dir: dir, Name: l.system.Name, Network: b.opt.Network})
 	if err != nil && ctx.Err() != nil {
 		_ = os.RemoveAll(dir) // It shows nothing, and does no harm if it stays.
 	}

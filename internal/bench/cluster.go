@@ -33,7 +33,7 @@ type unsettled struct{ why string }
 
 func (u unsettled) Error() string { return u.why }
 
-func startCluster(ctx context.Context, s *system, seed uint64, opt run.Options) (c *cluster, err error) {
+func startCluster(ctx context.Context, s *system, l load, seed uint64, opt run.Options) (c *cluster, err error) {
 	c = &cluster{system: s, news: make(chan struct{}, 1)}
 	opt.OnEvent = func(e results.Event) {
 		if e.Kind != results.Stall {
@@ -44,7 +44,7 @@ func startCluster(ctx context.Context, s *system, seed uint64, opt run.Options) 
 		}
 	}
 	x := s.x.Clone()
-	x.Seed, x.Seeded = seed, true
+	x.Seed, x.Seeded, x.Backbone = seed, true, x.Backbone || l.notifies()
 	if c.Cluster, err = run.Start(ctx, x, opt); err != nil {
 		return nil, err
 	}
@@ -139,7 +139,7 @@ func (s *system) unrest(x *faultrc.Experiment, events []results.Event) string {
 	ready := map[program]bool{}
 	for _, e := range events {
 		// Task I has no readiness of its own.
-		if e.Task != "I" && (e.Kind == results.Start || e.Kind == results.Ready || (e.Kind == results.Exit && !s.oneshot(e.Program))) {
+		if e.Task != "I" && !results.Guarded(e.Task) && (e.Kind == results.Start || e.Kind == results.Ready || (e.Kind == results.Exit && !s.oneshot(e.Program))) {
 			ready[program{e.Node, e.Program}] = e.Kind == results.Ready
 		}
 	}

@@ -25,7 +25,7 @@ type load struct {
 }
 
 // machineLoads are the faults that are loads and nothing else.
-var machineLoads = []faultrc.FaultKind{faultrc.KindLoadCPU, faultrc.KindLoadNetwork}
+var machineLoads = []faultrc.FaultKind{faultrc.KindLoadCPU, faultrc.KindLoadNetwork, faultrc.KindLoadNotify}
 
 func defaultLoads() []string {
 	return []string{record.NoLoad, fmt.Sprint("CPU ", min(4*runtime.GOMAXPROCS(0), 1024)), "NETWORK 10mbit", "LOSS 10%", "DELAY 20ms JITTER 10ms"}
@@ -54,6 +54,10 @@ func parseLoad(text string) (load, error) {
 	return l, nil
 }
 
+func (l load) notifies() bool {
+	return slices.ContainsFunc(l.faults, func(f faultrc.Fault) bool { return f.Kind == faultrc.KindLoadNotify })
+}
+
 func parsePart(text string) (faultrc.Fault, error) {
 	if !strings.HasSuffix(strings.ToUpper(text), " ALL") {
 		text += " ON ALL"
@@ -62,7 +66,7 @@ func parsePart(text string) (faultrc.Fault, error) {
 	if slices.Contains(machineLoads, faultrc.FaultKind("LOAD "+first)) {
 		text = "LOAD " + text
 	}
-	const help = "a load is none, CPU n, NETWORK rate or a link fault such as LOSS 5%, with no target and no FOR"
+	const help = "a load is none, CPU n, NETWORK rate, NOTIFY n or a link fault such as LOSS 5%, with no target and no FOR"
 	in, err := faultrc.ParseFault(text)
 	if err != nil {
 		return in.Fault, fmt.Errorf("%s\n%w", help, err)
@@ -113,6 +117,10 @@ func verify(f faultrc.Fault, clusters []borne) record.Evidence {
 		ok = !slices.ContainsFunc(clusters, func(c borne) bool {
 			return float64(c.Bytes)*8 < 0.75*float64(f.BitRate)*c.length.Seconds()*float64(c.nodes-1)/float64(c.nodes)
 		})
+	case faultrc.KindLoadNotify:
+		text = fmt.Sprintf("a cluster acknowledged %.4g notifications a second on average", seen/max(length.Seconds(), 1e-6))
+		// While a trial has the coordinator down, nothing is acknowledged.
+		ok = !slices.ContainsFunc(clusters, func(c borne) bool { return float64(c.Seen) < float64(f.PerSecond)*c.length.Seconds()/4 })
 	case faultrc.KindLoss:
 		p := f.Percent / 100
 		text = fmt.Sprintf("%d of %d frames were lost (%.3g%%)", sum.Dropped, sum.Seen, 100*float64(sum.Dropped)/max(seen, 1))

@@ -217,6 +217,9 @@ func (p *Plan) addLoads() error {
 		if slices.ContainsFunc(p.loads, func(other load) bool { return other.name == l.name }) {
 			return fmt.Errorf("the load %s is named twice", l.name)
 		}
+		if l.notifies() && slices.ContainsFunc(p.systems, func(s *system) bool { return !isAgent(s.x) }) {
+			return fmt.Errorf("--load %q: only the built-in agent takes notifications", text)
+		}
 		p.loads = append(p.loads, l)
 	}
 	return nil

@@ -22,7 +22,7 @@ func TestInBrowser(t *testing.T) {
 	page := webtest.Open(t, "about:blank")
 	r := newRig(t, steady(4), CanInject)
 	page.Go(r.URL())
-	for _, part := range []func(*rig, *webtest.Page){clickCrashesTheCoordinator, keysCutANodeOff, pointingOffersEveryFault, nextRunShowsItsLogAsText, largeClusterStaysLight} {
+	for _, part := range []func(*rig, *webtest.Page){clickCrashesTheCoordinator, keysCutANodeOff, pointingOffersEveryFault, nextRunShowsItsLogAsText, largeClusterStaysLight, recoveryShowsRuleCauseAndActions} {
 		part(r, page)
 	}
 	r.Close()

@@ -99,7 +99,11 @@ type state struct {
 	Events   int         `json:"events"`
 	Nodes    []nodeState `json:"nodes"`
 	Faults   []Fault     `json:"faults"`
+	// Recoveries are the latest firings of the recovery script, and null without one.
+	Recoveries []view.Recovery `json:"recoveries"`
 }
+
+const mostRecoveries = 50
 
 type nodeState struct {
 	ID int `json:"node"`
@@ -137,6 +141,9 @@ func (f *feed) state() state {
 	s.Events = f.viewed
 	for k := range f.x.Nodes {
 		s.Nodes = append(s.Nodes, nodeState{k, f.view.Node(k), f.view.Watchers(k)})
+	}
+	if f.x.Recovery != nil {
+		s.Recoveries = f.view.Recoveries(mostRecoveries)
 	}
 	for _, e := range f.view.Faults() {
 		s.Faults = append(s.Faults, f.fault(e))

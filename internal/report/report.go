@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/view"
 	"github.com/chaos/chaos/internal/web"
 	"github.com/chaos/chaos/results"
 )
@@ -23,6 +24,9 @@ const File = "report.html"
 
 // mostFailures is how many failed checks stand above the timeline.
 const mostFailures = 10
+
+// mostRecoveries bounds the recovery view. The timeline has every firing.
+const mostRecoveries = 500
 
 //go:embed assets
 var files embed.FS
@@ -46,7 +50,10 @@ type page struct {
 	Rows, Failures          []checkRow
 	Experiment, System      string
 	Replay                  string
-	Timeline                template.JS
+	// Rules is the recovery script, and Recoveries its latest firings.
+	Rules      string
+	Recoveries []view.Recovery
+	Timeline   template.JS
 }
 
 type checkRow struct {
@@ -69,6 +76,13 @@ func Write(run *results.Run, x *faultrc.Experiment, replay string) error {
 	}
 	if x.System != nil {
 		p.System = string(x.System.YAML())
+	}
+	if x.Recovery != nil {
+		cluster := view.New(x)
+		for _, e := range run.Events {
+			cluster.Observe(e)
+		}
+		p.Rules, p.Recoveries = x.Recovery.Text, cluster.Recoveries(mostRecoveries)
 	}
 	for i := range res.Checks {
 		row := checkRow{i, &res.Checks[i]}

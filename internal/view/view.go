@@ -56,6 +56,7 @@ type Cluster struct {
 	roles       inject.Roles
 	coordinator int
 	touched     []int
+	ruleEvents  []results.Event
 }
 
 type node struct {
@@ -84,6 +85,7 @@ func New(x *faultrc.Experiment) *Cluster {
 // The slice holds until the next call.
 func (c *Cluster) Observe(e results.Event) []int {
 	c.touched = c.touched[:0]
+	c.observeRule(e)
 	switch e.Kind {
 	case results.Inject, results.Heal:
 		c.observeFault(e)

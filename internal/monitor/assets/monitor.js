@@ -75,6 +75,7 @@ class Monitor {
     const { state, chosen } = this;
     if (!state) return;
     this.drawHeader();
+    showRecoveries(state.recoveries);
     this.picture.draw(state.nodes, state.faults.map((f) => this.events[f.event - 1]).filter((e) => e?.links), chosen);
     this.hands.draw(state, chosen, this.live);
     setText($("title"), chosen.length ? `Node${chosen.length > 1 ? "s" : ""} ${ranges([...chosen].sort((a, b) => a - b))}` : "All nodes");
