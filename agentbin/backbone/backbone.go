@@ -172,13 +172,14 @@ func (n *Node) recover(standing recovery.Standing) (next time.Duration) {
 	return max(n.nextPass, n.rested)
 }
 
-// KindOutvoted is the notification about a replica in the minority. KindLoad is
-// counted like any other, but makes no event: it is for traffic.
-const KindOutvoted, KindLoad = "outvoted", "load"
+// KindLoad is a notification that is counted like any other, but makes no event.
+const KindLoad = "load"
+
+const kindOutvoted = "outvoted"
 
 var eventOf = map[string]results.Kind{
 	recovery.KindStart: results.TaskStart, recovery.KindStop: results.TaskStop, recovery.KindExit: results.TaskExit,
-	recovery.KindHang: results.TaskHang, recovery.KindResume: results.TaskResume, KindOutvoted: results.Outvoted,
+	recovery.KindHang: results.TaskHang, recovery.KindResume: results.TaskResume, kindOutvoted: results.Outvoted,
 }
 
 // Notify counts a tool's notification, and returns its ticket. The caller has to

@@ -64,7 +64,7 @@ func (n *Node) Tally(b Ballot) (winner string, over bool, err error) {
 	switch {
 	case 2*votes[winner] > voters:
 		if winner != b.Value {
-			n.record(b.Task, KindOutvoted, fmt.Sprintf("round %d: %q against %q", b.Round, b.Value, winner))
+			n.record(b.Task, kindOutvoted, fmt.Sprintf("round %d: %q against %q", b.Round, b.Value, winner))
 		}
 		return winner, true, nil
 	case 2*(votes[winner]+awaited) <= voters:

@@ -23,8 +23,10 @@ const (
 	// Limit bounds the database. The room above Capacity is for the agent's own
 	// records, and for those that the other side of a partition has accepted.
 	Limit = 4 * Capacity
-	// MaxName bounds a task and a kind, and MaxDetail a detail, in bytes.
-	MaxName, MaxDetail = 80, 160
+	// MaxName bounds a task and a kind, in bytes.
+	MaxName = 80
+	// MaxDetail bounds a detail, in bytes.
+	MaxDetail = 160
 )
 
 // ErrFull refuses a notification that needs a new record.

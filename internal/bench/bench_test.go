@@ -213,6 +213,8 @@ func TestVerify(t *testing.T) {
 		{"DELAY 5ms", []counters{{Seen: 100, Delayed: 100}}, true},
 		{"DELAY 5ms", []counters{{Seen: 100}}, false},
 		{"DELAY 5ms", []counters{{Seen: 100, Delayed: 100, Overflowed: 1}}, false},
+		{"NOTIFY 100", []counters{{Seen: 100}, {Seen: 40}}, true},
+		{"NOTIFY 100", []counters{{Seen: 100}, {Seen: 20}}, false},
 		{"NETWORK 8mbit", []counters{{Seen: 1, Bytes: 1e6}, {Seen: 1, Bytes: 0.7e6}}, true},
 		{"NETWORK 8mbit", []counters{{Seen: 1, Bytes: 1e6}, {Seen: 1, Bytes: 0.5e6}}, false},
 	} {

@@ -18,8 +18,11 @@ const (
 	NodeVar   = "CHAOS_NODE"
 )
 
-// MaxRequest and MaxReply bound a packet.
-const MaxRequest, MaxReply = 4 << 10, 64 << 10
+// The bounds of a packet.
+const (
+	MaxRequest = 4 << 10
+	MaxReply   = 64 << 10
+)
 
 // Op is what a tool asks for.
 type Op string
