@@ -115,8 +115,8 @@ func deduction(flags *flag.FlagSet) func(context.Context, *lab) error {
 	experiments := func(length time.Duration) (all []string) {
 		const text = `DURATION = %dus; CHECKS = OFF; TEIF_RECV_TIMEOUT = %v; IM_ALIVE_CLEAR_TIMEOUT = 120ms
 			INJECT PAUSE ON NODE COORDINATOR AFTER %v FOR 450ms EVERY %v TIMES %d`
-		for i := range time.Duration(clusters) {
-			all = append(all, fmt.Sprintf(text, (length+2*every).Microseconds(), t, every+i*every/clusters, every, length/every))
+		for after := every; after < 2*every; after += every / clusters {
+			all = append(all, fmt.Sprintf(text, (length+2*every).Microseconds(), t, after, every, length/every))
 		}
 		return all
 	}

@@ -7,6 +7,6 @@ import (
 )
 
 func nanosleep(d time.Duration) {
-	for left := unix.NsecToTimespec(int64(d)); unix.Nanosleep(&left, &left) == unix.EINTR; { //nolint:errorlint // It is a bare errno.
+	for left := unix.NsecToTimespec(int64(d)); unix.Nanosleep(&left, &left) == unix.EINTR; { // The runtime's signals interrupt it.
 	}
 }
