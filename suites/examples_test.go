@@ -31,7 +31,8 @@ var _ = Describe("The examples", func() {
 			Expect(err).NotTo(HaveOccurred())
 
 			x.Seed, x.Seeded = res.Seed, true
-			if slices.ContainsFunc(x.Injects, isLoad) {
+			// The simulator has no model of a load, or of a voting replica.
+			if slices.ContainsFunc(x.Injects, isLoad) || filepath.Base(file) == "backbone-vote.faultrc" {
 				_, err := harness.Run(ctx, x, harness.Options{Dir: GinkgoT().TempDir(), Simulate: true})
 				Expect(err).To(MatchError(ContainSubstring("cannot be simulated")))
 				return
