@@ -191,3 +191,18 @@ func BenchmarkCampaign(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkMemory reports the live heap after the first tenth of a campaign and at its end.
+func BenchmarkMemory(b *testing.B) {
+	c := simulated(b, "NODES = 4", 0)
+	c.Space, c.Runs = Space{MaxNodes: 9}, b.N
+	c.OnProgress = func(s *Summary) {
+		if unit, ok := map[int]string{b.N / 10: "early-KiB", b.N: "final-KiB"}[s.Runs()]; ok {
+			var stats runtime.MemStats
+			runtime.GC()
+			runtime.ReadMemStats(&stats)
+			b.ReportMetric(float64(stats.HeapAlloc>>10), unit)
+		}
+	}
+	conduct(b.Context(), b, c, results.VerdictPass)
+}
