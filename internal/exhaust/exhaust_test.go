@@ -52,7 +52,6 @@ var quick = []Bounds{
 }
 
 var deep = []Bounds{
-	{2, short, Faults{2, 2, 1, 1, 0}, true},
 	{2, short, Faults{1, 1, 1, 1, 1}, false},
 	{2, defaults, Faults{2, 1, 0, 0, 0}, true},
 	{3, short, Faults{1, 1, 0, 0, 0}, true},

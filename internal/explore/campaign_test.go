@@ -200,6 +200,7 @@ func BenchmarkMemory(b *testing.B) {
 		if unit, ok := map[int]string{b.N / 10: "early-KiB", b.N: "final-KiB"}[s.Runs()]; ok {
 			var stats runtime.MemStats
 			runtime.GC()
+			runtime.GC() // The second empties the pool, whose buffers fit the busiest run so far.
 			runtime.ReadMemStats(&stats)
 			b.ReportMetric(float64(stats.HeapAlloc>>10), unit)
 		}
