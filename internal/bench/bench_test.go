@@ -244,3 +244,23 @@ func TestVerifyWorkers(t *testing.T) {
 		}
 	}
 }
+
+func TestUnrest(t *testing.T) {
+	s := mustPlan(t, Options{Nodes: []int{2}}).systems[0]
+	ofD := func(at time.Duration, kind results.Kind, node int) results.Event {
+		e := said(at, kind, node, node)
+		e.Task = "D"
+		return e
+	}
+	events := []results.Event{
+		ofD(-9*ms, results.Start, 0), said(-8*ms, results.Election, 0, 0), said(-7*ms, results.Election, 1, 0),
+		said(-6*ms, results.Ready, 1, 1), ofD(-5*ms, results.Start, 1), // reported late
+		said(-4*ms, results.Ready, 0, 0),
+	}
+	if why := s.unrest(s.x, events); why != "" {
+		t.Errorf("want a settled cluster, got: %s", why)
+	}
+	if why := s.unrest(s.x, append(events, ofD(ms, results.Exit, 1), ofD(2*ms, results.Start, 1))); !strings.Contains(why, "node 1 is not ready") {
+		t.Errorf("want to wait for the new task D, got %q", why)
+	}
+}

@@ -138,8 +138,8 @@ func (s *system) unrest(x *faultrc.Experiment, events []results.Event) string {
 	}
 	ready := map[program]bool{}
 	for _, e := range events {
-		// Task I has no readiness of its own.
-		if e.Task != "I" && !results.Guarded(e.Task) && (e.Kind == results.Start || e.Kind == results.Ready || (e.Kind == results.Exit && !s.oneshot(e.Program))) {
+		// Task I has no readiness of its own, and may report D's start after D is ready.
+		if e.Kind == results.Ready || (e.Kind == results.Start && e.Task == "") || (e.Kind == results.Exit && e.Task != "I" && !s.oneshot(e.Program)) {
 			ready[program{e.Node, e.Program}] = e.Kind == results.Ready
 		}
 	}
