@@ -61,12 +61,22 @@ func (a *agent) awaitLog(text string) {
 	})
 }
 
+// stopped reports whether a stop has reached each thread of a process.
+func stopped(pid int) bool {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid))
+	return !slices.ContainsFunc(threads, func(path string) bool {
+		stat, _ := os.ReadFile(path)
+		return !strings.Contains(string(stat), ") T ")
+	})
+}
+
 // The report has reached the coordinator's socket when its own agent dies, so it is there twice.
 func TestReportWaitsForASecondNodeAndCountsOnce(t *testing.T) {
 	cluster, ctx := bootBackbone(t, 2)
 	a, b := cluster[0], cluster[1]
 	must(t, b.client("app").Report(ctx, "error", "first"))
 	coordinator := a.signal(TaskD, 1, syscall.SIGSTOP)
+	a.eventually("task D to stop", func() bool { return stopped(coordinator) })
 	done := make(chan error, 1)
 	go func() { done <- b.client("app").Report(ctx, "error", "second \"\x00\xff") }()
 	b.awaitCount(ctx, "app", "error", 2)
