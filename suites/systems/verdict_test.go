@@ -66,7 +66,7 @@ programs:
 		Entry("for a signal that no fault sent", "hold; kill -KILL $$", false, "ended by SIGKILL"),
 		Entry("for status 0", "hold", false, "needs oneshot: true"),
 		Entry("for an error of a oneshot", "hold; exit 1", true, "exit status 1"),
-		Entry("for a daemon", "(hold; exit 3) &", false, "its last process ended"),
+		Entry("for a daemon", "(while kill -0 $$ 2>/dev/null; do sleep 0.01; done; hold; exit 3) &", false, "its last process ended"),
 		Entry("for a parent that leaves a child behind", "sleep 600 & hold; exit 3", false, "exit status 3"),
 	)
 
