@@ -72,10 +72,8 @@ func sealed() *syscall.SysProcAttr {
 	attr := &syscall.SysProcAttr{
 		Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS | unix.CLONE_NEWNET | unix.CLONE_NEWIPC,
 		Pdeathsig:  unix.SIGKILL,
-		// Ctrl-C is for the caller, who ends the run in good order. A session would do
-		// that too, but a kernel that schedules by session (autogroup) can keep one
-		// that mostly sleeps waiting for half a second.
-		Setpgid: true,
+		// Ctrl-C is for the caller, who ends the run in good order.
+		Setsid: true,
 	}
 	if !privileged() {
 		// Users keep their own ids, as many servers refuse to run as root.

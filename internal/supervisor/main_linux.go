@@ -61,7 +61,6 @@ func supervise() error {
 	// A signal that the caller ignores, as under nohup, would be ignored by the
 	// programs too. One that is handled here starts out with its default there.
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU)
-	leaveTerminal()
 	control, err := unixConn(controlFD)
 	if err != nil {
 		return err
@@ -81,13 +80,4 @@ func supervise() error {
 	}()
 	go c.start()
 	return c.out.pump(stream)
-}
-
-// leaveTerminal keeps the cluster's programs from the user's terminal, where
-// reading would stop them as it stops any background job.
-func leaveTerminal() {
-	if fd, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err == nil {
-		_ = unix.IoctlSetInt(fd, unix.TIOCNOTTY, 0) // It fails only if there is no terminal to leave.
-		_ = unix.Close(fd)
-	}
 }
