@@ -67,7 +67,12 @@ func (h *history) explainsNodeCrash(e *results.Event) bool {
 	m := h.timing
 	var causes []*span
 	silencesD, silencesI := false, false
-	for s := range h.faults(h.awakeFor(e.Node, e.At, m.longest()+m.r), e.At) {
+	since := h.awakeFor(e.Node, e.At, m.longest()+m.r)
+	for s := range h.faults(since-h.longestHold, e.At) {
+		// A link fault is at work until the last frame that it held back has arrived.
+		if s.to+s.holds() <= since {
+			continue
+		}
 		d, i := s.hitsTask(e.Subject, "D"), s.hitsTask(e.Subject, "I")
 		if s.hitsEitherWay(e.Subject, e.Node) && m.canSilence(s, 0) {
 			d, i = true, true
