@@ -136,7 +136,8 @@ func (h *history) exclusion(coordinator, member int, took, t time.Duration) (ded
 		own := e.Node == coordinator && e.At >= took
 		switch {
 		case e.Kind == results.Reintegration:
-			if own {
+			// It may have taken the member back while it was still an assistant.
+			if e.Node == coordinator {
 				undone = e
 			}
 		case own && (e.Kind != results.Slowdown || h.setAside(e)):
