@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -159,7 +160,7 @@ func (h *history) silences(s *span, kind results.Kind) bool {
 
 func (h *history) emitters(node int, kind results.Kind) []string {
 	if h.x.System == nil {
-		return []string{"agent"}
+		return []string{inject.AgentProgram}
 	}
 	var names []string
 	for _, p := range h.x.System.Programs {

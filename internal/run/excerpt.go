@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -17,7 +18,7 @@ const longestExcerpt = 40
 func Notable(e results.Event) bool {
 	switch e.Kind {
 	case results.Start, results.Exit, results.Ready:
-		return e.Failed || (e.At >= 0 && e.Program != "agent")
+		return e.Failed || (e.At >= 0 && e.Program != inject.AgentProgram)
 	case results.Acknowledged, results.Submitted, results.Holds:
 		return false
 	case results.Stall:
