@@ -44,8 +44,8 @@ type Config struct {
 	RunDir string
 	// Backbone is nil for an agent that runs AMS and nothing more.
 	Backbone *Backbone
-	// KeyFile, if set, holds the cluster's key; see [ReadKey]. Datagrams are then
-	// authenticated, and replays refused.
+	// KeyFile, if set, holds the cluster's key: 16 bytes or more, less the white space
+	// around them. Datagrams are then authenticated, and replays refused.
 	KeyFile string
 }
 
@@ -107,6 +107,15 @@ func (c Config) Validate() error {
 	}
 	if c.StateDir == "" || c.RunDir == "" {
 		return errors.New("the agent needs a state directory and a run directory")
+	}
+	if c.KeyFile != "" {
+		if _, err := readKey(c.KeyFile); err != nil {
+			return err
+		}
+	}
+	if c.Backbone != nil {
+		_, err := c.layers()
+		return err
 	}
 	return nil
 }

@@ -6,20 +6,34 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
-	"github.com/chaos/chaos/agentbin/backbone"
-	"github.com/chaos/chaos/agentbin/recovery"
+	"github.com/chaos/chaos/internal/backbone"
+	"github.com/chaos/chaos/internal/backbone/recovery"
 )
 
 // Backbone turns on the layers above AMS: the system database, the guarded
 // tasks and task R. Tasks and Script must be the same on every node.
 type Backbone struct {
-	Tasks []recovery.Task
+	Tasks []GuardedTask
 	// Script is the text of the recovery script, or empty.
 	Script string
 	// RebootHook is a shell command that reboots the node in $1. Without it, a
 	// request for a reboot is only an event.
 	RebootHook string
+}
+
+// GuardedTask is a task of the application that the agent starts and watches.
+type GuardedTask struct {
+	Name string
+	// Node is where it starts.
+	Node int
+	// Run is a shell command. Without one the agent only watches the task.
+	Run string
+	// Watchdog is the longest time between two heartbeats, or zero for any.
+	Watchdog time.Duration
+	// Group names the replicas that vote together, and that a script can act on at once.
+	Group string
 }
 
 // Socket returns the path at which tools reach an agent that has a Backbone.
@@ -55,11 +69,12 @@ func (c *Config) decodeExtras(text string) error {
 }
 
 func (c Config) layers() (backbone.Config, error) {
-	cfg := backbone.Config{Config: c.machine(), Tasks: c.Backbone.Tasks}
-	for _, t := range cfg.Tasks {
+	cfg := backbone.Config{Config: c.machine()}
+	for _, t := range c.Backbone.Tasks {
 		if !recovery.ValidName(t.Name) {
 			return cfg, fmt.Errorf("%q cannot name a task: %s", t.Name, recovery.NameRule)
 		}
+		cfg.Tasks = append(cfg.Tasks, recovery.Task(t))
 	}
 	if c.Backbone.Script == "" {
 		return cfg, nil
@@ -73,8 +88,8 @@ func (c Config) layers() (backbone.Config, error) {
 
 const shortestKey, longestKey = 16, 4096
 
-// ReadKey reads a cluster's key: the file's bytes, less the white space around them.
-func ReadKey(path string) ([]byte, error) {
+// readKey reads a cluster's key: the file's bytes, less the white space around them.
+func readKey(path string) ([]byte, error) {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:

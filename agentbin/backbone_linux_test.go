@@ -16,12 +16,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/chaos/chaos/agentbin/ams"
-	"github.com/chaos/chaos/agentbin/database"
-	"github.com/chaos/chaos/agentbin/recovery"
 	"github.com/chaos/chaos/agentbin/tools"
+	"github.com/chaos/chaos/internal/backbone/database"
 )
 
-func bootBackbone(t *testing.T, nodes int, tasks ...recovery.Task) ([]*agent, context.Context) {
+func bootBackbone(t *testing.T, nodes int, tasks ...GuardedTask) ([]*agent, context.Context) {
 	t.Helper()
 	cluster := newCluster(t, nodes, func(s *ams.Settings) { s.WatchExit = true })
 	for _, a := range cluster {
@@ -110,9 +109,9 @@ func TestFullDatabaseRefusesAndIsListedWhole(t *testing.T) {
 
 func TestVoteAcrossNodes(t *testing.T) {
 	names := []string{"a", "b", "c"}
-	var tasks []recovery.Task
+	var tasks []GuardedTask
 	for _, name := range names {
-		tasks = append(tasks, recovery.Task{Name: name, Group: "g"})
+		tasks = append(tasks, GuardedTask{Name: name, Group: "g"})
 	}
 	cluster, ctx := bootBackbone(t, 3, tasks...)
 	for round, c := range []struct{ values, winner string }{{"x x x", "x"}, {"y x x", "x"}, {"x y z", ""}} {
@@ -135,7 +134,7 @@ func TestVoteAcrossNodes(t *testing.T) {
 }
 
 func TestGuardedTaskOutlivesTaskD(t *testing.T) {
-	cluster, ctx := bootBackbone(t, 1, recovery.Task{Name: "kept", Run: "exec sleep 60"}, recovery.Task{Name: "bad", Run: "kill -SEGV $$"})
+	cluster, ctx := bootBackbone(t, 1, GuardedTask{Name: "kept", Run: "exec sleep 60"}, GuardedTask{Name: "bad", Run: "kill -SEGV $$"})
 	a := cluster[0]
 	a.awaitLog("task bad (ended by SIGSEGV)")
 	pid := a.await(1, line{Kind: "task_start", Task: "kept"}).Pid

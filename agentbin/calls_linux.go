@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/chaos/chaos/agentbin/backbone"
-	"github.com/chaos/chaos/agentbin/database"
 	"github.com/chaos/chaos/agentbin/internal/local"
-	"github.com/chaos/chaos/agentbin/recovery"
+	"github.com/chaos/chaos/internal/backbone"
+	"github.com/chaos/chaos/internal/backbone/database"
+	"github.com/chaos/chaos/internal/backbone/recovery"
 )
 
 const (

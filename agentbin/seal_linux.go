@@ -27,7 +27,7 @@ func (s *socket) secure(n *node) error {
 	if s.cfg.KeyFile == "" {
 		return nil
 	}
-	key, err := ReadKey(s.cfg.KeyFile)
+	key, err := readKey(s.cfg.KeyFile)
 	if err != nil {
 		return err
 	}

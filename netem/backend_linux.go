@@ -3,26 +3,10 @@ package netem
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
-
-// Probe reports whether this machine can run a back end, and if not, why. It
-// builds a small network and applies a fault that needs all of the back end.
-func Probe(b Backend) (err error) {
-	n, err := New(Config{Nodes: 2, Backend: b})
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, n.Close()) }()
-	f, err := n.Prepare(Impairment{Delay: time.Millisecond, BitRate: 1e6}, Links{From: []int{0}, To: []int{1}})
-	if err != nil {
-		return err
-	}
-	return f.Apply()
-}
 
 // pick settles the back end, before the switch is started. Auto never fails
 // here: drops and power cuts need neither back end.

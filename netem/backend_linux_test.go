@@ -9,12 +9,27 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chaos/chaos/netem"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/chaos/chaos/netem"
 )
 
+// probe applies a fault that needs all of a back end.
+func probe(b netem.Backend) error {
+	n, err := netem.New(netem.Config{Nodes: 2, Backend: b})
+	if err != nil {
+		return err
+	}
+	defer n.Close()
+	f, err := n.Prepare(netem.Impairment{Delay: time.Millisecond, BitRate: 1e6}, netem.Links{From: []int{0}, To: []int{1}})
+	if err != nil {
+		return err
+	}
+	return f.Apply()
+}
+
 func TestAutoPicksNetemWhereItExists(t *testing.T) {
-	want, missing := netem.Kernel, netem.Probe(netem.Kernel)
+	want, missing := netem.Kernel, probe(netem.Kernel)
 	if missing != nil {
 		want = netem.Relay
 		if _, err := netem.New(netem.Config{Nodes: 1, Backend: netem.Kernel}); err == nil || !strings.Contains(err.Error(), "modprobe sch_netem") {

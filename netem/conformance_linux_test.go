@@ -6,8 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chaos/chaos/netem"
 	"golang.org/x/sys/unix"
+
+	"github.com/chaos/chaos/netem"
 )
 
 // conformance is what both back ends must do, measured with sockets in the nodes.
@@ -47,7 +48,7 @@ var conformance = []struct {
 func TestConformance(t *testing.T) {
 	for _, backend := range []netem.Backend{netem.Kernel, netem.Relay} {
 		t.Run(string(backend), func(t *testing.T) {
-			if err := netem.Probe(backend); err != nil && backend == netem.Kernel {
+			if err := probe(backend); err != nil && backend == netem.Kernel {
 				t.Skipf("%v; internal/qemutest runs this on a kernel that has it", err)
 			}
 			for _, c := range conformance {

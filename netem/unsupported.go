@@ -18,9 +18,6 @@ type Fault struct{}
 // New fails: it needs Linux.
 func New(cfg Config) (*Network, error) { return nil, errors.Join(errNeedsLinux, cfg.validate()) }
 
-// Probe fails: every back end needs Linux.
-func Probe(Backend) error { return errNeedsLinux }
-
 // Backend needs Linux.
 func (*Network) Backend() Backend { return "" }
 

@@ -44,11 +44,5 @@ const (
 	Holds Kind = "holds"
 )
 
-// RecoveryFile is the copy of the recovery script in a run directory.
-const RecoveryFile = "recovery.rules"
-
 // Rebooting is the Fault of the power cut that carries out a Reboot of a running node.
 const Rebooting = -1
-
-// Guarded reports whether a Task field names a guarded task, and not one of the agent.
-func Guarded(task string) bool { return task != "" && task != "D" && task != "I" }

@@ -35,7 +35,7 @@ func (e Event) Describe() string {
 			parts = append(parts, e.Program)
 		}
 	default:
-		if Guarded(e.Task) {
+		if e.Task != "" && e.Task != "D" && e.Task != "I" {
 			parts = append(parts, "of task "+e.Task)
 		} else if e.Subject != None {
 			parts = append(parts, fmt.Sprintf("of node %d", e.Subject))

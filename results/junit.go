@@ -51,27 +51,18 @@ type junitMessage struct {
 	Body    string `xml:",chardata"`
 }
 
-// JUnit renders results as JUnit XML: a suite for each run, a case for each
-// check. A run that was not carried out has a case with an error.
-func JUnit(runs ...*Result) []byte {
-	all := junitSuites{Name: "chaos"}
-	var total Micros
-	for _, r := range runs {
-		suite := newJUnitSuite(r)
-		all.Tests += suite.Tests
-		all.Failures += suite.Failures
-		all.Errors += suite.Errors
-		total += r.Duration
-		all.Suites = append(all.Suites, suite)
-	}
-	all.Time = seconds(total)
+// junit renders a result as JUnit XML, with a case for each check. A run that
+// was not carried out has a case with an error.
+func junit(r *Result) []byte {
+	suite := newJUnitSuite(r)
+	all := junitSuites{Name: "chaos", junitCounts: suite.junitCounts, Time: suite.Time, Suites: []junitSuite{suite}}
 	data, _ := xml.MarshalIndent(all, "", "  ") // Strings and integers always encode.
 	return append(append([]byte(xml.Header), data...), '\n')
 }
 
 func newJUnitSuite(r *Result) junitSuite {
 	suite := junitSuite{
-		Name: r.Name, Skipped: r.Count(Skip), Time: seconds(r.Duration),
+		Name: r.Name, Skipped: r.Count(StatusSkip), Time: seconds(r.Duration),
 		Timestamp:  r.Started.UTC().Format(strings.TrimSuffix(time.RFC3339, "Z07:00")),
 		Properties: []junitProperty{{"seed", fmt.Sprint(r.Seed)}, {"network", r.Network}, {"dir", r.Dir}},
 		Warnings:   strings.Join(r.Warnings, "\n"),
@@ -84,13 +75,13 @@ func newJUnitSuite(r *Result) junitSuite {
 			tc.Name += fmt.Sprintf(" (%d)", named[c.Text])
 		}
 		switch c.Status {
-		case Fail:
+		case StatusFail:
 			tc.Failure = newJUnitMessage(c.Reason)
 			if r.File != "" && c.Line > 0 {
 				tc.Failure.Body = fmt.Sprintf("%s:%d: %s", r.File, c.Line, c.Reason)
 			}
 			suite.Failures++
-		case Skip:
+		case StatusSkip:
 			tc.Skipped = &junitMessage{Message: c.Reason}
 		}
 		suite.Cases = append(suite.Cases, tc)

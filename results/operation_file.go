@@ -12,9 +12,6 @@ import (
 	"time"
 )
 
-// OperationsFile is in the directory of a run in which clients recorded operations.
-const OperationsFile = "operations.jsonl"
-
 // operationJSON is a line of operations.jsonl. An operation gets one line when
 // it begins, so that a run that is killed still shows it, and one when it ends.
 type operationJSON struct {

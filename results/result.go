@@ -26,9 +26,9 @@ type Status string
 
 // The statuses. A check that does not apply is skipped, never passed.
 const (
-	Pass Status = "pass"
-	Fail Status = "fail"
-	Skip Status = "skip"
+	StatusPass Status = "pass"
+	StatusFail Status = "fail"
+	StatusSkip Status = "skip"
 )
 
 // Result is the content of result.json.
@@ -120,5 +120,5 @@ func (r *Result) Count(status Status) int {
 
 // Failures returns the checks that failed.
 func (r *Result) Failures() []Check {
-	return slices.DeleteFunc(slices.Clone(r.Checks), func(c Check) bool { return c.Status != Fail })
+	return slices.DeleteFunc(slices.Clone(r.Checks), func(c Check) bool { return c.Status != StatusFail })
 }

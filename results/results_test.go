@@ -103,12 +103,19 @@ func TestOnlyOneOfTwoRunsGetsADirectory(t *testing.T) {
 	}
 }
 
+func junitOf(t *testing.T, r *results.Result) []byte {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(storeRun(t, "", r), results.JUnitFile))
+	check(t, err)
+	return data
+}
+
 func TestJUnit(t *testing.T) {
 	const hostile = `</failure> & "quoted" ]]>`
 	r := &results.Result{Name: "a<b", File: "x.faultrc", Verdict: results.VerdictError, Error: "no disk\x00", Checks: []results.Check{
-		{Text: "twin", Status: results.Pass, Latency: new(results.ToMicros(1500 * time.Millisecond))},
-		{Text: "twin", Status: results.Fail, Reason: hostile, Line: 3},
-		{Text: "other", Status: results.Skip, Reason: "why"},
+		{Text: "twin", Status: results.StatusPass, Latency: new(results.ToMicros(1500 * time.Millisecond))},
+		{Text: "twin", Status: results.StatusFail, Reason: hostile, Line: 3},
+		{Text: "other", Status: results.StatusSkip, Reason: "why"},
 	}}
 	type testCase struct {
 		Name    string `xml:"name,attr"`
@@ -127,7 +134,7 @@ func TestJUnit(t *testing.T) {
 	var got struct {
 		Suite suite `xml:"testsuite"`
 	}
-	check(t, xml.Unmarshal(results.JUnit(r), &got))
+	check(t, xml.Unmarshal(junitOf(t, r), &got))
 	want := suite{"a<b", 4, 1, 1, 1, []testCase{
 		{"twin", "1.500", "", ""}, {"twin (2)", "0.000", "x.faultrc:3: " + hostile, ""},
 		{"other", "0.000", "", ""}, {"the experiment is carried out", "0.000", "", "no disk\uFFFD"},
@@ -149,6 +156,6 @@ func FuzzLoad(f *testing.F) {
 		if run.Result.Verdict == results.VerdictPass && !run.Complete() {
 			t.Error("a run with no end loaded as a pass")
 		}
-		check(t, xml.Unmarshal(results.JUnit(&run.Result), new(struct{})))
+		check(t, xml.Unmarshal(junitOf(t, &run.Result), new(struct{})))
 	})
 }

@@ -34,9 +34,9 @@ func Summarize(runs ...*Result) []Tally {
 
 func (t *Tally) add(c Check) {
 	switch c.Status {
-	case Pass:
+	case StatusPass:
 		t.Passed++
-	case Fail:
+	case StatusFail:
 		t.Failed++
 	default:
 		t.Skipped++

@@ -17,6 +17,10 @@ const (
 	EventsFile     = "events.jsonl"
 	ResultFile     = "result.json"
 	JUnitFile      = "junit.xml"
+	// OperationsFile is there if clients recorded operations.
+	OperationsFile = "operations.jsonl"
+	// RecoveryFile is there if the experiment has a recovery script.
+	RecoveryFile = "recovery.rules"
 )
 
 // ErrNotEmpty is returned for a run directory that already holds something.
@@ -101,7 +105,7 @@ func (w *Writer) WriteResult(r *Result) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(w.WriteFile(ResultFile, append(data, '\n')), w.WriteFile(JUnitFile, JUnit(r)))
+	return errors.Join(w.WriteFile(ResultFile, append(data, '\n')), w.WriteFile(JUnitFile, junit(r)))
 }
 
 // Close closes events.jsonl and operations.jsonl.

@@ -21,12 +21,12 @@ import (
 const (
 	// MaxNodes is the size of the largest cluster.
 	MaxNodes = 1024
-	// Grace is how long the first boot waits for a task or a node to start.
-	Grace = time.Minute
 	// Everyone addresses a message to every other node.
 	Everyone = -1
 
 	nobody = -1
+	// grace is how long the first boot waits for a task or a node to start.
+	grace = time.Minute
 )
 
 // Settings are the timeouts and switches, the same on every node.

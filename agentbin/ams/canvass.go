@@ -45,7 +45,7 @@ func (d *D) stopCanvass() {
 //
 // Rule 7: a TEIF needs no second opinion.
 func (d *D) skipCanvass() {
-	if d.role == Seeker && d.class() == Timely && d.before(1) == d.leader && !d.woken {
+	if d.role == Seeker && d.class() == classTimely && d.before(1) == d.leader && !d.woken {
 		d.canvass.rounds = roundsToClaim
 		d.alarms.Once(alarmDecide, d.now, 0)
 	}
@@ -77,16 +77,16 @@ func (d *D) canvassRound(out *Output) {
 // weigh looks for a reason to wait in a message from a node that does not coordinate.
 func (d *D) weigh(m *Message) {
 	c := &d.canvass
-	if m.From == c.witness && m.Role == Seeker && m.Class != Newcomer {
+	if m.From == c.witness && m.Role == Seeker && m.class != classNewcomer {
 		d.alarms.Cancel(alarmWitness) // it has lost its coordinator too
 	}
 	switch {
 	case d.vouches(m):
 		// Rule 7: no election while a peer hears a coordinator.
-		d.peers[m.Leader].hearsay = m.Beat
+		d.peers[m.Leader].hearsay = m.beat
 		*c = canvass{reason: m.From, witness: m.From, vouched: m.Leader}
-		d.alarms.Once(alarmWitness, d.now, min(m.Patience, d.cfg.MIARecv+d.cfg.TEIFRecv))
-	case !m.Held && d.outrankedBy(m):
+		d.alarms.Once(alarmWitness, d.now, min(m.patience, d.cfg.MIARecv+d.cfg.TEIFRecv))
+	case !m.held && d.outrankedBy(m):
 		c.rounds = min(c.rounds, 0)
 		if m.Kind == Ask {
 			c.rounds = -1 // it asks in every round, so there is no need to ask it back
@@ -101,7 +101,7 @@ func (d *D) weigh(m *Message) {
 // this node knew of. That a peer has yet to miss a dead coordinator proves nothing.
 func (d *D) vouches(m *Message) bool {
 	p := &d.peers[m.Leader]
-	return m.Role == Assistant && m.Leader != d.cfg.ID && !p.stale(m.Beat) && m.Beat.after(p.hearsay)
+	return m.Role == Assistant && m.Leader != d.cfg.ID && !p.stale(m.beat) && m.beat.after(p.hearsay)
 }
 
 // outrankedBy compares candidates by what each says of itself, so no two wait
@@ -111,20 +111,20 @@ func (d *D) vouches(m *Message) bool {
 func (d *D) outrankedBy(m *Message) bool {
 	n := d.cfg.Nodes
 	return cmp.Or(
-		cmp.Compare(m.Class, d.class()),
+		cmp.Compare(m.class, d.class()),
 		cmp.Compare((m.From-m.Leader-1+n)%n, (d.cfg.ID-d.leader-1+n)%n),
 		cmp.Compare(m.From, d.cfg.ID),
 	) < 0
 }
 
-func (d *D) class() Class {
+func (d *D) class() class {
 	switch {
 	case d.epoch == 0:
-		return Newcomer // Rule 6: it leaves the election to those that were there.
-	case d.aside.Has(d.cfg.ID):
-		return Slow // Rule 8: no candidate while a timely one exists.
+		return classNewcomer // Rule 6: it leaves the election to those that were there.
+	case d.aside.has(d.cfg.ID):
+		return classSlow // Rule 8: no candidate while a timely one exists.
 	}
-	return Timely
+	return classTimely
 }
 
 // patience returns how long this assistant will still wait for its coordinator.

@@ -1,7 +1,6 @@
 package ams
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -38,7 +37,7 @@ type D struct {
 	leader int    // the coordinator, or the last one
 	epoch  uint64 // of leader; zero until the first election of this life
 	// The coordinator's view: its own, or the last that it sent.
-	excluded, aside Set
+	excluded, aside nodeSet
 	offer           Message // from another coordinator, while alarmOffer runs
 	canvass         canvass
 
@@ -134,27 +133,6 @@ func (d *D) Expire(now time.Duration, out *Output) {
 	}
 }
 
-// Piggyback sends data with a heartbeat, at once, and puts the next heartbeat
-// off by a whole period. An assistant's goes to its coordinator, and a
-// coordinator's to everyone. Like any datagram it may be lost.
-func (d *D) Piggyback(now time.Duration, payload string, out *Output) error {
-	if len(payload) > MaxPayload {
-		return fmt.Errorf("a payload of %d bytes is over the limit of %d", len(payload), MaxPayload)
-	}
-	d.advance(now, out)
-	switch d.role {
-	case Coordinator:
-		d.send(MIA, Everyone, out)
-	case Assistant:
-		d.send(TAIA, d.leader, out)
-	case Seeker:
-		return fmt.Errorf("node %d has no coordinator", d.cfg.ID)
-	}
-	out.Sends[len(out.Sends)-1].Message.Payload = payload
-	d.alarms.Renew(alarmHeartbeat, now)
-	return nil
-}
-
 // advance comes before every input.
 func (d *D) advance(now time.Duration, out *Output) {
 	slept := now - max(d.now, d.alarms.Next())
@@ -198,7 +176,7 @@ func (d *D) owesAnswer(m *Message) bool {
 	case TAIA:
 		return d.role != Coordinator || m.Role == Seeker
 	case Answer:
-		return d.role == Coordinator && m.Role == Seeker && m.Class == Newcomer
+		return d.role == Coordinator && m.Role == Seeker && m.class == classNewcomer
 	}
 	return m.Kind == Ask
 }
@@ -234,13 +212,13 @@ func (d *D) send(kind Kind, to int, out *Output) {
 	s.To = to
 	m := &s.Message
 	m.Kind, m.Role, m.From, m.Leader, m.Stamp, m.Epoch = kind, d.role, d.cfg.ID, d.leader, d.stamp, d.epoch
-	m.Held = d.starting
+	m.held = d.starting
 	switch d.role {
 	case Coordinator:
-		m.Followed, m.Excluded, m.Aside = d.followed(), d.excluded, d.aside
+		m.followed, m.excluded, m.aside = d.followed(), d.excluded, d.aside
 	case Assistant:
-		m.Class, m.Beat, m.Patience = d.class(), d.peers[d.leader].stamp, d.patience()
+		m.class, m.beat, m.patience = d.class(), d.peers[d.leader].stamp, d.patience()
 	case Seeker:
-		m.Class, m.Epoch, m.Held = d.class(), d.shared.highest.Load(), d.held()
+		m.class, m.Epoch, m.held = d.class(), d.shared.highest.Load(), d.held()
 	}
 }

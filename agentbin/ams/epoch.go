@@ -39,7 +39,7 @@ func (d *D) followed() bool {
 // Rule 5: a coordinator with live followers beats one without, and otherwise
 // the higher epoch wins.
 func beats(followed bool, epoch uint64, rival *Message) bool {
-	if followed != rival.Followed {
+	if followed != rival.followed {
 		return followed
 	}
 	return epoch > rival.Epoch

@@ -36,7 +36,7 @@ func (i *I) Start(cfg Config, shared *Shared, now time.Duration) {
 	*i = I{cfg: cfg, shared: shared, alarms: i.alarms}
 	i.alarms.Reset(int(alarmsOfI))
 	if shared.starting.Load() {
-		i.alarms.Once(alarmGrace, now, Grace)
+		i.alarms.Once(alarmGrace, now, grace)
 	}
 	i.alarms.Every(alarmAliveClear, now, cfg.AliveClear)
 	i.setGlance(now)

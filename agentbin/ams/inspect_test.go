@@ -10,8 +10,8 @@ import (
 func (b *bench) state() (s []byte) {
 	for id := range b.nodes {
 		n := &b.nodes[id]
-		s = n.d.AppendState(s, b.now, func(_ int, s Stamp) Stamp { return Stamp{Life: s.Life} })
-		s = n.shared.AppendState(n.i.AppendState(s, b.now))
+		s = n.d.appendState(s, b.now, func(_ int, s Stamp) Stamp { return Stamp{Life: s.Life} })
+		s = n.shared.appendState(n.i.appendState(s, b.now))
 	}
 	return s
 }
@@ -25,9 +25,9 @@ func TestCopyGoesItsOwnWay(t *testing.T) {
 	c.now, c.mark, c.wire = b.now, b.mark, slices.Clone(b.wire)
 	for id := range c.nodes {
 		to, from := &c.nodes[id], &b.nodes[id]
-		to.shared.CopyFrom(&from.shared)
-		to.d.CopyFrom(&from.d, &to.shared)
-		to.i.CopyFrom(&from.i, &to.shared)
+		to.shared.copyFrom(&from.shared)
+		to.d.copyFrom(&from.d, &to.shared)
+		to.i.copyFrom(&from.i, &to.shared)
 		to.dIs, to.iIs = from.dIs, from.iIs
 	}
 	before := b.state()
@@ -42,8 +42,8 @@ func TestCopyGoesItsOwnWay(t *testing.T) {
 func TestSteadyStateRecursAndAllocatesNothing(t *testing.T) {
 	b := newBench(t, 3)
 	b.crashNodes(2) // so that the view is not empty
-	before := b.run(settle).nodes[1].d.AppendState(nil, b.now, func(int, Stamp) Stamp { return Stamp{} })
-	after := b.run(C).nodes[1].d.AppendState(nil, b.now, func(int, Stamp) Stamp { return Stamp{} })
+	before := b.run(settle).nodes[1].d.appendState(nil, b.now, func(int, Stamp) Stamp { return Stamp{} })
+	after := b.run(C).nodes[1].d.appendState(nil, b.now, func(int, Stamp) Stamp { return Stamp{} })
 	if !bytes.Equal(before, after) {
 		t.Errorf("the state %x became %x", before, after)
 	}

@@ -34,16 +34,15 @@ const (
 	Coordinator
 )
 
-// Class is an assistant's fitness to be the next coordinator, the best first.
-type Class uint8
+// class is an assistant's fitness to be the next coordinator, the best first.
+type class uint8
 
-// The classes.
 const (
-	Timely Class = iota
-	// Slow is an assistant that its coordinator has set aside.
-	Slow
-	// Newcomer is an agent that has had no coordinator in this life.
-	Newcomer
+	classTimely class = iota
+	// classSlow is an assistant that its coordinator has set aside.
+	classSlow
+	// classNewcomer is an agent that has had no coordinator in this life.
+	classNewcomer
 )
 
 // Stamp orders the messages of one node.
@@ -60,46 +59,47 @@ func (s Stamp) after(o Stamp) bool {
 // other message says all that there is to know about its sender, so any one of
 // them makes up for all that were lost. Messages can be compared with ==.
 type Message struct {
-	Kind  Kind
-	Role  Role
-	Class Class
-	// Followed says that a coordinator has live followers.
-	Followed bool
-	// Held says that the sender will hold no election soon, so nobody should
-	// wait for it. From all but a seeker it means that the cluster is starting.
-	Held bool
+	Kind Kind
+	Role Role
 	From int
 	// Leader is the sender's coordinator, or the last that it had.
 	Leader int
 	Stamp  Stamp
 	// Epoch is that of Leader, or the highest that a seeker knows.
 	Epoch uint64
-	// Beat is the last message that an assistant had from Leader, and Patience
-	// the time left until it deduces a node crash if no other comes.
-	Beat     Stamp
-	Patience time.Duration
-	// Excluded and Aside are a coordinator's view: the nodes that it takes for
-	// crashed, and those that are suspected or slow.
-	Excluded, Aside Set
-	// Payload belongs to the layers above; see [D.Piggyback].
+	// Payload belongs to the layers above; see [D.Carry].
 	Payload string
+
+	class class
+	// followed says that a coordinator has live followers.
+	followed bool
+	// held says that the sender will hold no election soon, so nobody should
+	// wait for it. From all but a seeker it means that the cluster is starting.
+	held bool
+	// beat is the last message that an assistant had from Leader, and patience
+	// the time left until it deduces a node crash if no other comes.
+	beat     Stamp
+	patience time.Duration
+	// excluded and aside are a coordinator's view: the nodes that it takes for
+	// crashed, and those that are suspected or slow.
+	excluded, aside nodeSet
 }
 
-// Set is an immutable set of nodes, a bit for each. A view seldom changes, so
+// nodeSet is an immutable set of nodes, a bit for each. A view seldom changes, so
 // all messages and copies of a machine can share it.
-type Set string
+type nodeSet string
 
-// Has reports whether a node is in the set.
-func (s Set) Has(node int) bool {
+// has reports whether a node is in the set.
+func (s nodeSet) has(node int) bool {
 	return node/8 < len(s) && s[node/8]>>(node%8)&1 != 0
 }
 
-func (s Set) with(node int, member bool) Set {
-	if s.Has(node) == member {
+func (s nodeSet) with(node int, member bool) nodeSet {
+	if s.has(node) == member {
 		return s
 	}
 	bits := make([]byte, max(len(s), node/8+1))
 	copy(bits, s)
 	bits[node/8] ^= 1 << (node % 8)
-	return Set(strings.TrimRight(string(bits), "\x00"))
+	return nodeSet(strings.TrimRight(string(bits), "\x00"))
 }

@@ -13,7 +13,7 @@ func (d *D) join(firstBoot bool, out *Output) {
 		d.starting = true
 		d.claim(out)
 	case firstBoot:
-		d.alarms.Once(alarmNewcomer, d.now, Grace)
+		d.alarms.Once(alarmNewcomer, d.now, grace)
 		d.startHeartbeat(out)
 	case d.cfg.Nodes == 1:
 		d.claim(out)
@@ -45,7 +45,7 @@ func (d *D) hearCoordinator(m *Message, out *Output) {
 	case d.cfg.LiteralElection:
 	case d.role == Coordinator:
 		d.meetRival(m, out)
-	case !d.alarms.Running(alarmOffer) || m.From == d.offer.From || beats(m.Followed, m.Epoch, &d.offer):
+	case !d.alarms.Running(alarmOffer) || m.From == d.offer.From || beats(m.followed, m.Epoch, &d.offer):
 		d.offer = *m
 		d.alarms.Once(alarmOffer, d.now, d.cfg.MIARecv)
 	}
@@ -99,7 +99,7 @@ func (d *D) electLiterally(out *Output) {
 		d.claim(out)
 		return
 	}
-	m := Message{From: next, Epoch: d.epochAbove(d.shared.highest.Load(), next), Excluded: d.excluded}
+	m := Message{From: next, Epoch: d.epochAbove(d.shared.highest.Load(), next), excluded: d.excluded}
 	d.seeEpoch(m.Epoch, out)
 	d.follow(&m, d.cfg.MIARecv, out)
 	d.peers[next].heard = false
@@ -112,9 +112,9 @@ func (d *D) follow(m *Message, timeout time.Duration, out *Output) {
 		out.Save = true
 	}
 	d.takeRole(Assistant)
-	d.excluded, d.aside = m.Excluded, m.Aside
-	if d.setStarting(m.Held); d.starting {
-		timeout = Grace
+	d.excluded, d.aside = m.excluded, m.aside
+	if d.setStarting(m.held); d.starting {
+		timeout = grace
 	}
 	d.trust(m.From, timeout)
 	d.peers[m.From].heard = true
@@ -133,10 +133,10 @@ func (d *D) claim(out *Output) {
 		case node == d.cfg.ID:
 		case p.watched():
 			d.setStatus(node, p.status)
-		case p.status == excluded || d.excluded.Has(node):
+		case p.status == excluded || d.excluded.has(node):
 			d.setStatus(node, excluded)
 		default:
-			if d.aside.Has(node) {
+			if d.aside.has(node) {
 				p.owed = timelyBeats
 			}
 			d.trust(node, d.timeout())
@@ -169,13 +169,13 @@ func (d *D) announce(leader int, epoch uint64, out *Output) {
 // learnView takes over the coordinator's view. A node that this one had deduced
 // crashed is taken back when the coordinator takes it back.
 func (d *D) learnView(m *Message, out *Output) {
-	if m.Excluded != d.excluded {
+	if m.excluded != d.excluded {
 		for node := range d.peers {
-			if d.peers[node].status == excluded && d.excluded.Has(node) && !m.Excluded.Has(node) {
+			if d.peers[node].status == excluded && d.excluded.has(node) && !m.excluded.has(node) {
 				out.emit(results.Reintegration, node, "")
 				d.setStatus(node, unwatched)
 			}
 		}
 	}
-	d.excluded, d.aside = m.Excluded, m.Aside
+	d.excluded, d.aside = m.excluded, m.aside
 }

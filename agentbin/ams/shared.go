@@ -49,14 +49,3 @@ func (s *Shared) Booted() bool { return s.life.Load() != 0 }
 func (s *Shared) Memory() Memory {
 	return Memory{Boot: s.life.Load() >> lifeBits, Highest: s.highest.Load(), Reign: s.reign.Load()}
 }
-
-// CopyFrom makes s a copy of o.
-func (s *Shared) CopyFrom(o *Shared) {
-	s.life.Store(o.life.Load())
-	s.condemned.Store(o.condemned.Load())
-	s.highest.Store(o.highest.Load())
-	s.reign.Store(o.reign.Load())
-	s.alive.Store(o.alive.Load())
-	s.first.Store(o.first.Load())
-	s.starting.Store(o.starting.Load())
-}

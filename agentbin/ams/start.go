@@ -8,7 +8,7 @@ import (
 
 // A cluster's first boot may keep the processors busy for long. Until the
 // coordinator has heard from every node the cluster is starting: heartbeats are
-// rare, and each timeout is Grace. Then the coordinator calls the roll a second
+// rare, and each timeout is grace. Then the coordinator calls the roll a second
 // time, and is ready once every node has answered that it keeps the real timeouts.
 
 // callRoll makes the coordinator wait for each node that it trusts.
@@ -58,7 +58,7 @@ func (d *D) setStarting(starting bool) {
 func (d *D) timeout() time.Duration {
 	switch {
 	case d.starting:
-		return Grace
+		return grace
 	case d.role == Coordinator:
 		return d.cfg.TAIARecv
 	}

@@ -186,7 +186,7 @@ func TestFirstBootDoesNotWaitForEver(t *testing.T) {
 	for _, only := range []int{0, 1} {
 		b := coldBench(t, 2)
 		b.boot(only)
-		b.run(Grace+settle).once(results.Ready, results.None, Grace, Grace+2*R, only)
+		b.run(grace+settle).once(results.Ready, results.None, grace, grace+2*R, only)
 		b.agree(only)
 	}
 }
@@ -210,13 +210,11 @@ func TestPiggybackStandsInForAHeartbeat(t *testing.T) {
 		return false
 	}
 	for range 100 {
-		if err := b.nodes[1].d.Piggyback(b.now, "data", &b.out); err != nil {
-			t.Fatal(err)
-		}
+		b.nodes[1].d.Carry(b.now, 0, "data", &b.out)
 		b.flush(1, nil)
 		b.run(S - ms).only()
 	}
-	if b.nodes[1].d.Piggyback(b.now, string(make([]byte, MaxPayload+1)), &b.out) == nil {
-		t.Error("a payload over the limit was accepted")
+	if b.nodes[1].d.Carry(b.now, 0, string(make([]byte, MaxPayload+1)), &b.out); len(b.out.Sends) > 0 {
+		t.Error("a payload over the limit was sent")
 	}
 }

@@ -87,12 +87,12 @@ func (d *D) signOfLife(m *Message, out *Output) {
 	case d.role == Coordinator:
 		d.trust(node, d.timeout())
 		p.heard, p.follows = true, m.Role == Assistant && m.Leader == d.cfg.ID
-		if d.starting || !m.Held {
+		if d.starting || !m.held {
 			d.tickOff(p, out)
 		}
 	case d.role == Assistant && node == d.leader && m.Role == Coordinator:
-		if d.starting != m.Held {
-			d.setStarting(m.Held)
+		if d.starting != m.held {
+			d.setStarting(m.held)
 			d.startHeartbeat(out)
 		}
 		d.trust(node, d.timeout())

@@ -28,8 +28,8 @@ const (
 
 // The reasons for which a datagram is refused.
 var (
-	ErrDamaged = errors.New("not an intact AMS datagram")
-	ErrVersion = errors.New("an AMS datagram of another version")
+	errDamaged = errors.New("not an intact AMS datagram")
+	errVersion = errors.New("an AMS datagram of another version")
 )
 
 var order = binary.BigEndian
@@ -38,27 +38,27 @@ var order = binary.BigEndian
 func (m *Message) Append(b []byte) []byte {
 	start := len(b)
 	var flags byte
-	if m.Followed {
+	if m.followed {
 		flags |= followedBit
 	}
-	if m.Held {
+	if m.held {
 		flags |= heldBit
 	}
 	b = append(b, magic...)
-	b = append(b, version, byte(m.Kind), byte(m.Role), byte(m.Class), flags)
+	b = append(b, version, byte(m.Kind), byte(m.Role), byte(m.class), flags)
 	b = order.AppendUint16(b, uint16(m.From))
 	b = order.AppendUint16(b, uint16(m.Leader))
-	for _, v := range [...]uint64{m.Stamp.Life, m.Stamp.Seq, m.Epoch, m.Beat.Life, m.Beat.Seq, uint64(m.Patience)} {
+	for _, v := range [...]uint64{m.Stamp.Life, m.Stamp.Seq, m.Epoch, m.beat.Life, m.beat.Seq, uint64(m.patience)} {
 		b = order.AppendUint64(b, v)
 	}
-	b = append(b, byte(len(m.Excluded)), byte(len(m.Aside)))
-	b = append(append(append(b, m.Excluded...), m.Aside...), m.Payload...)
+	b = append(b, byte(len(m.excluded)), byte(len(m.aside)))
+	b = append(append(append(b, m.excluded...), m.aside...), m.Payload...)
 	return order.AppendUint32(b, crc32.ChecksumIEEE(b[start:]))
 }
 
 // Size returns the length of the datagram for m.
 func (m *Message) Size() int {
-	return headerSize + len(m.Excluded) + len(m.Aside) + len(m.Payload) + checksumSize
+	return headerSize + len(m.excluded) + len(m.aside) + len(m.Payload) + checksumSize
 }
 
 // Decode sets m from a datagram, or leaves it alone and returns an error. It
@@ -67,34 +67,34 @@ func (m *Message) Size() int {
 // Rule 1: a damaged datagram is ignored.
 func (m *Message) Decode(b []byte) error {
 	if len(b) < len(magic)+1+checksumSize || len(b) > MaxDatagram || string(b[:len(magic)]) != magic {
-		return ErrDamaged
+		return errDamaged
 	}
 	b, sum := b[:len(b)-checksumSize], order.Uint32(b[len(b)-checksumSize:])
 	switch {
 	case crc32.ChecksumIEEE(b) != sum:
-		return ErrDamaged
+		return errDamaged
 	case b[3] != version:
-		return ErrVersion
+		return errVersion
 	case len(b) < headerSize:
-		return ErrDamaged
+		return errDamaged
 	}
 	flags, excluded, aside, rest := b[7], int(b[60]), int(b[61]), b[headerSize:]
 	got := Message{
-		Kind: Kind(b[4]), Role: Role(b[5]), Class: Class(b[6]),
-		Followed: flags&followedBit != 0, Held: flags&heldBit != 0,
+		Kind: Kind(b[4]), Role: Role(b[5]), class: class(b[6]),
+		followed: flags&followedBit != 0, held: flags&heldBit != 0,
 		From: int(order.Uint16(b[8:])), Leader: int(order.Uint16(b[10:])),
 		Stamp:    Stamp{order.Uint64(b[12:]), order.Uint64(b[20:])},
 		Epoch:    order.Uint64(b[28:]),
-		Beat:     Stamp{order.Uint64(b[36:]), order.Uint64(b[44:])},
-		Patience: time.Duration(order.Uint64(b[52:])),
+		beat:     Stamp{order.Uint64(b[36:]), order.Uint64(b[44:])},
+		patience: time.Duration(order.Uint64(b[52:])),
 	}
-	if got.Kind < MIA || got.Kind > Answer || got.Role > Coordinator || got.Class > Newcomer ||
-		flags > followedBit|heldBit || got.Epoch > maxCount || uint64(got.Patience) > maxCount ||
+	if got.Kind < MIA || got.Kind > Answer || got.Role > Coordinator || got.class > classNewcomer ||
+		flags > followedBit|heldBit || got.Epoch > maxCount || uint64(got.patience) > maxCount ||
 		max(excluded, aside) > maxSet || excluded+aside > len(rest) {
-		return ErrDamaged
+		return errDamaged
 	}
-	got.Excluded = reuse(m.Excluded, rest[:excluded])
-	got.Aside = reuse(m.Aside, rest[excluded:excluded+aside])
+	got.excluded = reuse(m.excluded, rest[:excluded])
+	got.aside = reuse(m.aside, rest[excluded:excluded+aside])
 	got.Payload = reuse(m.Payload, rest[excluded+aside:])
 	*m = got
 	return nil

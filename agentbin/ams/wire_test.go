@@ -9,9 +9,9 @@ import (
 )
 
 var largest = Message{
-	Kind: MIA, Role: Coordinator, Class: Slow, Followed: true, Held: true, From: MaxNodes - 1, Leader: 3,
-	Stamp: Stamp{4, 5}, Epoch: 6, Beat: Stamp{7, 8}, Patience: 9,
-	Excluded: Set("").with(MaxNodes-1, true), Aside: Set("").with(MaxNodes-2, true),
+	Kind: MIA, Role: Coordinator, class: classSlow, followed: true, held: true, From: MaxNodes - 1, Leader: 3,
+	Stamp: Stamp{4, 5}, Epoch: 6, beat: Stamp{7, 8}, patience: 9,
+	excluded: nodeSet("").with(MaxNodes-1, true), aside: nodeSet("").with(MaxNodes-2, true),
 	Payload: strings.Repeat("x", MaxPayload),
 }
 
@@ -32,16 +32,16 @@ func TestRule1DamagedDatagramsAreRefused(t *testing.T) {
 	var m Message
 	for bit := range 8 * len(datagram) {
 		datagram[bit/8] ^= 1 << (bit % 8)
-		if err := m.Decode(datagram); !errors.Is(err, ErrDamaged) {
+		if err := m.Decode(datagram); !errors.Is(err, errDamaged) {
 			t.Fatalf("with bit %d flipped: %v", bit, err)
 		}
 		datagram[bit/8] ^= 1 << (bit % 8)
-		if err := m.Decode(datagram[:bit/8]); !errors.Is(err, ErrDamaged) {
+		if err := m.Decode(datagram[:bit/8]); !errors.Is(err, errDamaged) {
 			t.Fatalf("cut to %d bytes: %v", bit/8, err)
 		}
 	}
 	datagram[3]++
-	if err := m.Decode(seal(datagram[:len(datagram)-checksumSize])); !errors.Is(err, ErrVersion) || m != (Message{}) {
+	if err := m.Decode(seal(datagram[:len(datagram)-checksumSize])); !errors.Is(err, errVersion) || m != (Message{}) {
 		t.Errorf("another version gave %+v, %v", m, err)
 	}
 }
@@ -50,8 +50,8 @@ func TestRule1DamagedDatagramsAreRefused(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	for _, m := range []Message{
 		largest, {Kind: TEIF, Stamp: Stamp{Life: 1 << 40}},
-		{Kind: Answer, Role: Coordinator, From: 2, Leader: 2, Epoch: 7, Stamp: Stamp{1 << 40, 1}, Excluded: "\xff\xff"},
-		{Kind: Ask, Role: Assistant, From: 2, Stamp: Stamp{1 << 40, 1}, Beat: Stamp{1 << 41, 1}, Patience: maxCount},
+		{Kind: Answer, Role: Coordinator, From: 2, Leader: 2, Epoch: 7, Stamp: Stamp{1 << 40, 1}, excluded: "\xff\xff"},
+		{Kind: Ask, Role: Assistant, From: 2, Stamp: Stamp{1 << 40, 1}, beat: Stamp{1 << 41, 1}, patience: maxCount},
 	} {
 		datagram := m.Append(nil)
 		f.Add(datagram[:len(datagram)-checksumSize])

@@ -15,8 +15,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/chaos/chaos/agentbin/database"
 	"github.com/chaos/chaos/agentbin/internal/local"
+	"github.com/chaos/chaos/internal/backbone/database"
 )
 
 // The errors that a caller may want to tell apart.

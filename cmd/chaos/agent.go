@@ -31,9 +31,6 @@ state_dir and run_dir.`,
 				return run.Inputf("--node counts from 0")
 			}
 			cfg, warnings, err := standalone.Load(args[0], node)
-			if err == nil {
-				err = cfg.Validate()
-			}
 			if err != nil {
 				return run.Inputf("%w", err)
 			}

@@ -3,7 +3,6 @@ package main
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -11,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/atomicfile"
 	"github.com/chaos/chaos/internal/run"
 )
 
@@ -57,31 +57,10 @@ func format(out *console, path string, write bool) error {
 	case !write:
 		_, err = out.Write(canonical)
 	case !bytes.Equal(src, canonical):
-		if err = replace(path, canonical); err != nil {
-			err = fmt.Errorf("cannot rewrite %s: %w", path, err)
+		// A link stays a link.
+		if path, err = filepath.EvalSymlinks(path); err == nil {
+			err = atomicfile.Write(path, canonical)
 		}
 	}
 	return err
-}
-
-// replace rewrites a file so that a full disk leaves the old text whole.
-func replace(path string, data []byte) error {
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil {
-		return err
-	}
-	info, err := os.Stat(path)
-	if err != nil {
-		return err
-	}
-	temp, err := os.CreateTemp(filepath.Dir(path), ".chaos-fmt")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.Write(data)
-	if err := errors.Join(err, temp.Chmod(info.Mode().Perm()), temp.Close()); err != nil {
-		return err
-	}
-	return os.Rename(temp.Name(), path)
 }

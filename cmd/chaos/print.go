@@ -46,9 +46,9 @@ func eventColour(e results.Event) colour {
 func (c *console) mark(word string) string {
 	with := red
 	switch word {
-	case string(results.Pass):
+	case string(results.StatusPass):
 		with = green
-	case string(results.Skip):
+	case string(results.StatusSkip):
 		with = faint
 	}
 	return c.paint(with, fmt.Sprintf("%-5s", strings.ToUpper(word)))
@@ -64,7 +64,7 @@ func latency(check results.Check) string {
 func (c *console) printCheck(r *results.Result, check results.Check) {
 	c.printf("  %s %8s  %s", c.mark(string(check.Status)), latency(check), check.Text)
 	reason := check.Reason
-	if check.Status == results.Fail && check.Line > 0 {
+	if check.Status == results.StatusFail && check.Line > 0 {
 		reason = fmt.Sprintf("%s:%d: %s", r.File, check.Line, reason)
 	}
 	if reason != "" {
@@ -117,7 +117,7 @@ func (c *console) printBrief(r *results.Result) {
 
 func (c *console) printVerdict(r *results.Result) {
 	c.printf("%s %s: %d passed, %d failed, %d skipped in %v (seed %d)",
-		c.mark(string(r.Verdict)), r.Name, r.Count(results.Pass), r.Count(results.Fail), r.Count(results.Skip), r.Duration, r.Seed)
+		c.mark(string(r.Verdict)), r.Name, r.Count(results.StatusPass), r.Count(results.StatusFail), r.Count(results.StatusSkip), r.Duration, r.Seed)
 	c.noteTrouble(r)
 }
 

@@ -67,7 +67,7 @@ func (c *console) printComparison(r *run.Replayed) {
 		before, _ := cell(old.Checks, check.ID)
 		after, fresh := cell(now.Checks, check.ID)
 		c.printf("  %s  %s  %s", before, after, check.Text)
-		if fresh.Status == results.Fail {
+		if fresh.Status == results.StatusFail {
 			c.printf("%36s%s", "", indent(fresh.Reason, 36))
 		}
 	}

@@ -91,7 +91,7 @@ func TestImportsFollowTheLayout(t *testing.T) {
 		"faultrc":  nil,
 		"netem":    nil,
 		"results":  nil,
-		"agentbin": {"results", "internal/toolcmd"}, // which it shares with cmd/chaos
+		"agentbin": {"results", "internal/backbone", "internal/toolcmd"}, // It shares these with the simulator and cmd/chaos.
 		"suites":   {"faultrc", "netem", "results", "agentbin", "harness", "internal/testenv"},
 	}
 	const format = `{{.ImportPath}} {{join .Imports " "}}{{if eq (len .GoFiles) 0}} {{join .XTestImports " "}} {{join .TestImports " "}}{{end}}`

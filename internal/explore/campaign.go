@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/atomicfile"
 	"github.com/chaos/chaos/internal/judge"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/internal/shard"
@@ -250,5 +251,5 @@ func (c *campaign) conclude(ctx context.Context) {
 
 func (c *campaign) save(finished bool) error {
 	record := shard.Record{Shard: c.Shard, Plan: c.summary.Plan, Finished: finished, Dir: c.Dir}
-	return errors.Join(shard.WriteJSON(filepath.Join(c.Dir, SummaryFile), &c.summary), record.Write())
+	return errors.Join(atomicfile.WriteJSON(filepath.Join(c.Dir, SummaryFile), &c.summary), record.Write())
 }

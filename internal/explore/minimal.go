@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/atomicfile"
 	"github.com/chaos/chaos/internal/run"
-	"github.com/chaos/chaos/internal/shard"
 	"github.com/chaos/chaos/results"
 )
 
@@ -31,10 +31,7 @@ func (s *shrinker) writeMinimal() (err error) {
 	}
 	path := filepath.Join(s.Dir, MinimalFile)
 	text := fmt.Sprintf("# Shrunk from the schedule of seed %d. It fails under %s.\n%v", s.summary.Failure.Seed, how, x)
-	if err := os.WriteFile(path+".tmp", []byte(text), 0o666); err != nil {
-		return err
-	}
-	return os.Rename(path+".tmp", path)
+	return atomicfile.Write(path, []byte(text))
 }
 
 // placeSystem copies the system file, unless it needs the files that lie beside it.
@@ -100,7 +97,7 @@ func moveRun(res *results.Result, to string) error {
 		return err
 	}
 	res.Dir = to
-	if err := shard.WriteJSON(filepath.Join(to, results.ResultFile), res); err != nil {
+	if err := atomicfile.WriteJSON(filepath.Join(to, results.ResultFile), res); err != nil {
 		return err
 	}
 	_, err := run.Report(to)

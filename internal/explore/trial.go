@@ -125,7 +125,7 @@ func family(c results.Check) string {
 // failure returns a check of a family that the trial failed, or nil.
 func (t *trial) failure(of string) *results.Check {
 	checks := t.result.Checks
-	i := slices.IndexFunc(checks, func(c results.Check) bool { return c.Status == results.Fail && family(c) == of })
+	i := slices.IndexFunc(checks, func(c results.Check) bool { return c.Status == results.StatusFail && family(c) == of })
 	if i < 0 || t.result.Verdict != results.VerdictFail {
 		return nil
 	}

@@ -6,8 +6,9 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/chaos/chaos/agentbin/recovery"
+	"github.com/chaos/chaos/agentbin"
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/backbone/recovery"
 )
 
 // Tasks returns the guarded tasks.
@@ -16,6 +17,18 @@ func Tasks(x *faultrc.Experiment) (tasks []recovery.Task) {
 		tasks = append(tasks, recovery.Task{Name: g.Name, Node: g.Node, Run: g.Run, Watchdog: g.Watchdog, Group: g.Group})
 	}
 	return tasks
+}
+
+// Backbone returns the same for an agent's processes, with the script.
+func Backbone(x *faultrc.Experiment) *agentbin.Backbone {
+	b := &agentbin.Backbone{}
+	for _, t := range Tasks(x) {
+		b.Tasks = append(b.Tasks, agentbin.GuardedTask(t))
+	}
+	if x.Recovery != nil {
+		b.Script = x.Recovery.Text
+	}
+	return b
 }
 
 // Script compiles the recovery script, if there is one. Its error is of type [faultrc.Errors].

@@ -51,3 +51,6 @@ func (e *Engine) reboot(f *firing) error {
 	}
 	return nil
 }
+
+// Guarded reports whether a Task field names a guarded task, and not one of the agent.
+func Guarded(task string) bool { return task != "" && task != "D" && task != "I" }

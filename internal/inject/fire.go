@@ -175,7 +175,7 @@ func (e *Engine) undo(f *firing) error {
 		return f.process.Continue()
 	case f.fault.Kind != faultrc.KindCrash && f.fault.Kind != faultrc.KindSignal:
 		return nil
-	case results.Guarded(f.component.Task):
+	case Guarded(f.component.Task):
 		return nil // Starting it again is the recovery script's job.
 	case f.process != nil && e.killedByAnother(f):
 		return nil

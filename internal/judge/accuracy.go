@@ -33,10 +33,10 @@ func (h *history) accuracy() results.Check {
 		}
 	}
 	wrong = append(wrong, h.unexplainedElections()...)
-	a := answer{status: results.Pass}
+	a := answer{status: results.StatusPass}
 	if len(wrong) > 0 {
 		first := slices.MinFunc(wrong, func(a, b *results.Event) int { return cmp.Compare(a.At, b.At) })
-		a = answer{status: results.Fail, event: first, reason: h.unexplained(first, len(wrong))}
+		a = answer{status: results.StatusFail, event: first, reason: h.unexplained(first, len(wrong))}
 	}
 	return h.whole(a, "accuracy", accuracyText)
 }

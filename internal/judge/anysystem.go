@@ -14,10 +14,10 @@ const (
 func (h *history) noUnaskedExit() results.Check {
 	for _, e := range h.byKind[results.Exit] {
 		if e.Failed {
-			return h.whole(answer{status: results.Fail, event: e, reason: unaskedExit(*e)}, "exit", exitText)
+			return h.whole(answer{status: results.StatusFail, event: e, reason: unaskedExit(*e)}, "exit", exitText)
 		}
 	}
-	return h.whole(answer{status: results.Pass}, "exit", exitText)
+	return h.whole(answer{status: results.StatusPass}, "exit", exitText)
 }
 
 func unaskedExit(e results.Event) string {
@@ -35,12 +35,12 @@ func (h *history) oneCoordinatorAnEpoch() results.Check {
 		if e.Epoch == 0 || e.Subject == results.None {
 			continue
 		}
-		a = answer{status: results.Pass}
+		a = answer{status: results.StatusPass}
 		other, seen := first[e.Epoch]
 		if !seen {
 			first[e.Epoch] = e
 		} else if other.Subject != e.Subject {
-			a = answer{status: results.Fail, event: e, reason: fmt.Sprintf("expected one coordinator in epoch %d, but %s at %s and %s at %s",
+			a = answer{status: results.StatusFail, event: e, reason: fmt.Sprintf("expected one coordinator in epoch %d, but %s at %s and %s at %s",
 				e.Epoch, reported(other), show(other.At), reported(e), show(e.At))}
 			break
 		}

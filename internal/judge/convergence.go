@@ -93,7 +93,7 @@ func (h *history) changesBy(t time.Duration) int {
 // taken the others back, and that it keeps to that until the faults change.
 func (h *history) agreement(members []int, since, due, until time.Duration) answer {
 	fail := func(e *results.Event, format string, args ...any) answer {
-		return answer{status: results.Fail, event: e, reason: fmt.Sprintf(format, args...)}
+		return answer{status: results.StatusFail, event: e, reason: fmt.Sprintf(format, args...)}
 	}
 	coordinator := h.coordinatorOf(members[0], due)
 	settled := since
@@ -124,7 +124,7 @@ func (h *history) agreement(members []int, since, due, until time.Duration) answ
 			return fail(e, "expected the coordinator, node %d, to reintegrate node %d by %s, but it had not since %s at %s", coordinator, k, show(due), reported(e), show(e.At))
 		}
 	}
-	return answer{status: results.Pass, latency: new(results.ToMicros(settled - since))}
+	return answer{status: results.StatusPass, latency: new(results.ToMicros(settled - since))}
 }
 
 // exclusion returns a coordinator's last deduction about a member up to t, made

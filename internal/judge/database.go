@@ -44,7 +44,7 @@ func (h *history) database() results.Check {
 		}
 	}
 	a := h.countedTwice(held)
-	if a.status != results.Fail {
+	if a.status != results.StatusFail {
 		a = h.lost(held)
 	}
 	return h.whole(a, "database", databaseText)
@@ -57,11 +57,11 @@ func (h *history) countedTwice(held map[record][]uint64) answer {
 	}
 	for _, e := range h.byKind[results.Submitted] {
 		if counted[e.Node] > e.Count {
-			return answer{status: results.Fail, event: e,
+			return answer{status: results.StatusFail, event: e,
 				reason: fmt.Sprintf("the clients of node %d made %d notifications, but the database counts %d", e.Node, e.Count, counted[e.Node])}
 		}
 	}
-	return answer{status: results.Pass}
+	return answer{status: results.StatusPass}
 }
 
 func (h *history) lost(held map[record][]uint64) answer {
@@ -82,10 +82,10 @@ func (h *history) lost(held map[record][]uint64) answer {
 			}
 		}
 		if missing != "" {
-			return answer{status: results.Fail, event: e,
+			return answer{status: results.StatusFail, event: e,
 				reason: fmt.Sprintf("notification %d of %v was acknowledged at %s, but at the end %s", e.Count, recordOf(e), show(e.At), missing)}
 		}
-		a = answer{status: results.Pass}
+		a = answer{status: results.StatusPass}
 	}
 	return a
 }

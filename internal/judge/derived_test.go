@@ -39,7 +39,7 @@ func TestRightRunsPass(t *testing.T) {
 	for _, s := range []story{quietRun, dCrash, iCrash, noRevival, watchExit, reboot, stall, blink, idleLink, oneLink, partition} {
 		for _, c := range Checks(transcript(t, s.experiment, s.run)) {
 			dropInForce := s == idleLink || s == oneLink
-			if c.Status != results.Pass && (c.Status != results.Skip || c.ID != "convergence" || !dropInForce) {
+			if c.Status != results.StatusPass && (c.Status != results.StatusSkip || c.ID != "convergence" || !dropInForce) {
 				t.Errorf("%s\n%s: %s: %s", s.experiment, c.Text, c.Status, c.Reason)
 			}
 		}

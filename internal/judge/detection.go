@@ -111,8 +111,8 @@ func (h *history) claim(s *span, c claim, subjects, watching []int) results.Chec
 }
 
 func worse(a, than answer) bool {
-	if than.status == results.Fail || a.status == results.Fail {
-		return than.status != results.Fail
+	if than.status == results.StatusFail || a.status == results.StatusFail {
+		return than.status != results.StatusFail
 	}
 	return a.latency != nil && than.latency != nil && *a.latency > *than.latency
 }

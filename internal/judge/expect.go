@@ -35,7 +35,7 @@ func Expectation(x *faultrc.Experiment, events []results.Event, now time.Duratio
 		return Progress{Text: "the fault has not fired"}
 	}
 	q, a := h.expect(e, s)
-	p := Progress{Holds: a.status == results.Pass, Final: !a.open, Void: e.ByAll && q.observers == nil && !a.open, Text: a.reason}
+	p := Progress{Holds: a.status == results.StatusPass, Final: !a.open, Void: e.ByAll && q.observers == nil && !a.open, Text: a.reason}
 	switch {
 	case a.latency != nil && p.Holds:
 		p.Latency, p.Text = a.latency.Duration(), q.tell(a.event)
@@ -84,7 +84,7 @@ func (h *history) expect(e faultrc.Expect, s *span) (query, answer) {
 		if e.AfterHeal {
 			if s.to == forever {
 				q.from = s.from
-				return q, answer{status: results.Fail, open: !h.complete, reason: "the fault has not healed"}
+				return q, answer{status: results.StatusFail, open: !h.complete, reason: "the fault has not healed"}
 			}
 			q.start = s.to
 		}
@@ -92,7 +92,7 @@ func (h *history) expect(e faultrc.Expect, s *span) (query, answer) {
 	if q.from = q.start + e.From; e.To > 0 {
 		q.to = q.start + e.To
 	}
-	if q.task = e.Task; e.Of == faultrc.TheTarget && s != nil && results.Guarded(s.inject.Task) {
+	if q.task = e.Task; e.Of == faultrc.TheTarget && s != nil && inject.Guarded(s.inject.Task) {
 		q.task = s.inject.Task
 	} else if e.Of == faultrc.TheTarget {
 		q.subject = target
@@ -103,7 +103,7 @@ func (h *history) expect(e faultrc.Expect, s *span) (query, answer) {
 		q.observers = slices.Compact(slices.Sorted(slices.Values(e.By)))
 	} else if e.ByAll {
 		if q.observers = h.everyObserver(q, target); q.observers == nil {
-			return q, answer{status: results.Fail, reason: "BY ALL covers no node: none but the target is up throughout the window"}
+			return q, answer{status: results.StatusFail, reason: "BY ALL covers no node: none but the target is up throughout the window"}
 		}
 	}
 	return q, h.ask(q)

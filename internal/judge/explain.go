@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -48,7 +49,7 @@ func (q query) tell(e *results.Event) string {
 }
 
 func reported(e *results.Event) string {
-	if results.Guarded(e.Task) {
+	if inject.Guarded(e.Task) {
 		return fmt.Sprintf("node %d reported %s of task %s", e.Node, e.Kind, e.Task)
 	}
 	if e.Subject == results.None {

@@ -112,7 +112,7 @@ func Convergence(x *faultrc.Experiment, events []results.Event, now time.Duratio
 	p := Progress{Holds: true}
 	for _, g := range groups {
 		a := h.agreement(g.members, 0, now, now)
-		if a.status != results.Pass {
+		if a.status != results.StatusPass {
 			return Progress{Text: "among nodes " + nodeList(g.members) + ": " + a.reason}
 		}
 		p.Latency = max(p.Latency, a.latency.Duration())

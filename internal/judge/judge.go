@@ -43,7 +43,7 @@ func Checks(x *faultrc.Experiment, events []results.Event) []results.Check {
 		checks = append(checks, h.noUnaskedExit(), h.oneCoordinatorAnEpoch())
 	}
 	for i := range checks {
-		if checks[i].Status == results.Fail {
+		if checks[i].Status == results.StatusFail {
 			checks[i].Reason += h.stallNote(checks[i])
 		}
 	}
@@ -61,11 +61,11 @@ func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
 	switch {
 	case r.Error != "":
 		r.Verdict = results.VerdictError
-	case r.Count(results.Fail) > 0:
+	case r.Count(results.StatusFail) > 0:
 		r.Verdict = results.VerdictFail
 	case slices.ContainsFunc(r.Checks, func(c results.Check) bool { return !c.Derived && c.Reason == windowOpen }):
 		r.Verdict, r.Error = results.VerdictError, "the run ended before the window of an expectation closed"
-	case r.Count(results.Pass) > 0:
+	case r.Count(results.StatusPass) > 0:
 		r.Verdict = results.VerdictPass
 	default:
 		r.Verdict, r.Error = results.VerdictError, Unchecked

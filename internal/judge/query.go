@@ -38,7 +38,7 @@ type answer struct {
 }
 
 func skipped(format string, args ...any) answer {
-	return answer{status: results.Skip, reason: fmt.Sprintf(format, args...)}
+	return answer{status: results.StatusSkip, reason: fmt.Sprintf(format, args...)}
 }
 
 func (q query) matches(e *results.Event) bool {
@@ -64,13 +64,13 @@ func (h *history) ask(q query) answer {
 		if e.At < q.from || e.At > q.to {
 			misses = append(misses, e)
 		} else if needed--; needed == 0 {
-			return answer{status: results.Pass, event: e, latency: q.latency(e)}
+			return answer{status: results.StatusPass, event: e, latency: q.latency(e)}
 		}
 		if len(heard) == len(q.observers) || (q.observers == nil && e.At > q.to) {
 			break
 		}
 	}
-	a := answer{status: results.Fail, open: h.end < q.to && (q.observers == nil || len(misses) == 0)}
+	a := answer{status: results.StatusFail, open: h.end < q.to && (q.observers == nil || len(misses) == 0)}
 	silent := slices.DeleteFunc(slices.Clone(q.observers), func(k int) bool { return heard[k] })
 	if len(misses) > 0 {
 		a.event = misses[len(misses)-1]
@@ -95,9 +95,9 @@ func (h *history) forbid(q query) answer {
 		}
 	}
 	if first == nil {
-		return answer{status: results.Pass, open: h.end < q.to}
+		return answer{status: results.StatusPass, open: h.end < q.to}
 	}
-	return answer{status: results.Fail, event: first, reason: "expected " + q.String() + ", but " + q.tell(first)}
+	return answer{status: results.StatusFail, event: first, reason: "expected " + q.String() + ", but " + q.tell(first)}
 }
 
 func (q query) latency(e *results.Event) *results.Micros {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -32,9 +33,9 @@ func (h *history) coordinatorAfterHeal(events []results.Event) answer {
 	events = slices.DeleteFunc(slices.Clone(events), func(e results.Event) bool { return e.At > due || h.diedWith(e, due) })
 	p := h.hasCoordinator(events, due)
 	if !p.Holds {
-		return answer{status: results.Fail, reason: "expected a coordinator at " + show(due) + ", but " + p.Text}
+		return answer{status: results.StatusFail, reason: "expected a coordinator at " + show(due) + ", but " + p.Text}
 	}
-	return answer{status: results.Pass, latency: new(results.ToMicros(max(p.Latency-healed, 0)))}
+	return answer{status: results.StatusPass, latency: new(results.ToMicros(max(p.Latency-healed, 0)))}
 }
 
 // diedWith reports whether an event is a program's own claim to coordinate, and
@@ -44,7 +45,7 @@ func (h *history) diedWith(claim results.Event, t time.Duration) bool {
 		return false
 	}
 	for e := range h.within(results.Exit, claim.At, t) {
-		if e.Node == claim.Node && e.Program == claim.Program && e.Task != "I" && !results.Guarded(e.Task) {
+		if e.Node == claim.Node && e.Program == claim.Program && e.Task != "I" && !inject.Guarded(e.Task) {
 			return true
 		}
 	}

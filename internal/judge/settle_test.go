@@ -22,12 +22,12 @@ func TestSettle(t *testing.T) {
 		then []results.Event
 		want results.Status
 	}{
-		"another is elected":    {[]results.Event{heal, at(3, results.Election, 1), end}, results.Pass},
-		"it is elected again":   {[]results.Event{heal, at(3, results.Election, 0), end}, results.Pass},
-		"nobody is elected":     {[]results.Event{heal, end}, results.Fail},
-		"the election is late":  {[]results.Event{heal, at(5, results.Election, 1), end}, results.Fail},
-		"the fault never heals": {[]results.Event{end}, results.Skip},
-		"the run is too short":  {[]results.Event{heal, at(3, results.End, 0)}, results.Skip},
+		"another is elected":    {[]results.Event{heal, at(3, results.Election, 1), end}, results.StatusPass},
+		"it is elected again":   {[]results.Event{heal, at(3, results.Election, 0), end}, results.StatusPass},
+		"nobody is elected":     {[]results.Event{heal, end}, results.StatusFail},
+		"the election is late":  {[]results.Event{heal, at(5, results.Election, 1), end}, results.StatusFail},
+		"the fault never heals": {[]results.Event{end}, results.StatusSkip},
+		"the run is too short":  {[]results.Event{heal, at(3, results.End, 0)}, results.StatusSkip},
 	} {
 		crash := []results.Event{at(0, results.Election, 0), at(1, results.Inject, 0), at(1, results.Exit, 0)}
 		if got := Checks(x, append(crash, c.then...)); len(got) != 1 || got[0].Status != c.want {

@@ -139,7 +139,7 @@ func largeRunStaysLight(t *testing.T, page *webtest.Page) {
 
 func indexLeadsToReports(t *testing.T, page *webtest.Page) {
 	good, bad, dir := newStory(t, 4, 1), newStory(t, 4, 1), t.TempDir()
-	good.Result.Verdict, good.Result.Checks[1].Status = results.VerdictPass, results.Pass
+	good.Result.Verdict, good.Result.Checks[1].Status = results.VerdictPass, results.StatusPass
 	bad.Result.Dir, bad.Result.Seed = filepath.Join(dir, "a: b #1 é?"), 99
 	must(t, os.Mkdir(bad.Result.Dir, 0o777))
 	bad.write(t)

@@ -42,7 +42,7 @@ func newStory(t testing.TB, nodes, crashes int) *story {
 	s.Events = append(s.Events, results.NewEvent(end, results.End))
 	results.Sort(s.Events)
 	s.Experiment, s.Result.Duration = s.x.String(), results.ToMicros(end)
-	s.Result.Checks[1].Status, s.Result.Checks[1].Reason = results.Fail, "the election came too late"
+	s.Result.Checks[1].Status, s.Result.Checks[1].Reason = results.StatusFail, "the election came too late"
 	s.Result.Checks[1].To -= 700_000
 	return s
 }
@@ -67,7 +67,7 @@ func (s *story) crash(repeat int, at time.Duration, old, next int) {
 	s.say(at+2040*ms, results.Election, old, next)
 	for _, e := range []results.Event{deduced, elected} {
 		s.Result.Checks = append(s.Result.Checks, results.Check{
-			ID: fmt.Sprint(repeat, e.Kind), Text: fmt.Sprintf("EXPECT %s OF %d", strings.ToUpper(string(e.Kind)), e.Subject), Status: results.Pass,
+			ID: fmt.Sprint(repeat, e.Kind), Text: fmt.Sprintf("EXPECT %s OF %d", strings.ToUpper(string(e.Kind)), e.Subject), Status: results.StatusPass,
 			Fault: new(0), Repeat: repeat, From: results.ToMicros(at), To: results.ToMicros(at + 1300*ms), Event: &e, Latency: new(results.ToMicros(e.At - at)),
 		})
 	}

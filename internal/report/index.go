@@ -139,7 +139,7 @@ func ByExperiment(runs []*results.Result) [][]*results.Result {
 }
 
 func newIndexRow(dir string, r *results.Result) (indexRow, error) {
-	row := indexRow{Result: r, Trouble: r.Error, Passed: r.Count(results.Pass), Failed: r.Count(results.Fail), Skipped: r.Count(results.Skip)}
+	row := indexRow{Result: r, Trouble: r.Error, Passed: r.Count(results.StatusPass), Failed: r.Count(results.StatusFail), Skipped: r.Count(results.StatusSkip)}
 	if failures := r.Failures(); len(failures) > 0 {
 		row.Trouble = cmp.Or(r.Error, failures[0].Text)
 	}

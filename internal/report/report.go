@@ -6,14 +6,13 @@ import (
 	"bytes"
 	"embed"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"html/template"
-	"os"
 	"path/filepath"
 	"sync"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/atomicfile"
 	"github.com/chaos/chaos/internal/view"
 	"github.com/chaos/chaos/internal/web"
 	"github.com/chaos/chaos/results"
@@ -72,7 +71,7 @@ func Write(run *results.Run, x *faultrc.Experiment, replay string) error {
 	}
 	p := page{
 		Assets: assets(), Result: res, Complete: run.Complete(), Experiment: run.Experiment, Replay: replay, Timeline: template.JS(timeline),
-		Passed: res.Count(results.Pass), Failed: res.Count(results.Fail), Skipped: res.Count(results.Skip),
+		Passed: res.Count(results.StatusPass), Failed: res.Count(results.StatusFail), Skipped: res.Count(results.StatusSkip),
 	}
 	if x.System != nil {
 		p.System = string(x.System.YAML())
@@ -87,30 +86,17 @@ func Write(run *results.Run, x *faultrc.Experiment, replay string) error {
 	for i := range res.Checks {
 		row := checkRow{i, &res.Checks[i]}
 		p.Rows = append(p.Rows, row)
-		if row.Status == results.Fail && len(p.Failures) < mostFailures {
+		if row.Status == results.StatusFail && len(p.Failures) < mostFailures {
 			p.Failures = append(p.Failures, row)
 		}
 	}
 	return render(filepath.Join(res.Dir, File), reportPattern(), p)
 }
 
-// render replaces a file, so that a reader finds the old page or the new, whole.
 func render[Page page | indexPage](path string, pattern *template.Template, content Page) error {
 	var html bytes.Buffer
-	temp := fmt.Sprintf("%s.%d.tmp", path, os.Getpid())
-	err := pattern.Execute(&html, content)
-	if err == nil {
-		err = os.WriteFile(temp, html.Bytes(), 0o666)
-	}
-	if err == nil {
-		err = os.Rename(temp, path)
-	}
-	if err != nil {
-		_ = os.Remove(temp)
-		if cause := errors.Unwrap(err); cause != nil {
-			err = cause // The temporary name would only mislead.
-		}
+	if err := pattern.Execute(&html, content); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	return nil
+	return atomicfile.Write(path, html.Bytes())
 }

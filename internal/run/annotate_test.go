@@ -11,8 +11,8 @@ import (
 func TestAnnotationsKeepTextAsText(t *testing.T) {
 	workspace := t.TempDir()
 	r := &results.Result{File: filepath.Join(workspace, "a,b", "x.faultrc"), Checks: []results.Check{
-		{Text: "fine", Status: results.Pass},
-		{Text: "BY 1,2: x", Status: results.Fail, Line: 4, Reason: "100%\n::add-mask::x"},
+		{Text: "fine", Status: results.StatusPass},
+		{Text: "BY 1,2: x", Status: results.StatusFail, Line: 4, Reason: "100%\n::add-mask::x"},
 	}}
 	want := []string{"::error file=a%2Cb/x.faultrc,line=4,title=BY 1%2C2%3A x::100%25%0A::add-mask::x"}
 	if got := Annotations(r, workspace); !slices.Equal(got, want) {

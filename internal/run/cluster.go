@@ -62,16 +62,13 @@ func Launch(x *faultrc.Experiment, opt Options) (*Cluster, error) {
 	if err := Checkable(x); err != nil {
 		return nil, err
 	}
-	if err := x.Validate(); err != nil {
-		return nil, InputError{err}
-	}
-	return launch(x, opt, judge.Duration(x))
+	return launch(x, opt, judge.Duration)
 }
 
 // Start starts a cluster and waits for T0. It runs the experiment's own faults
 // too, and lasts until it is stopped, or to its DURATION if it has one.
 func Start(ctx context.Context, x *faultrc.Experiment, opt Options) (*Cluster, error) {
-	c, err := launch(x, opt, x.Duration)
+	c, err := launch(x, opt, func(x *faultrc.Experiment) time.Duration { return x.Duration })
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +78,8 @@ func Start(ctx context.Context, x *faultrc.Experiment, opt Options) (*Cluster, e
 	return c, nil
 }
 
-func launch(x *faultrc.Experiment, opt Options, duration time.Duration) (*Cluster, error) {
+// launch asks for the duration only once the experiment is known to be valid.
+func launch(x *faultrc.Experiment, opt Options, duration func(*faultrc.Experiment) time.Duration) (*Cluster, error) {
 	r, err := newRecord(x, opt)
 	if err != nil {
 		return nil, err
@@ -92,7 +90,7 @@ func launch(x *faultrc.Experiment, opt Options, duration time.Duration) (*Cluste
 	born := supervisor.Monotonic()
 	dir, err := filepath.Abs(r.result.Dir)
 	if err == nil {
-		c.client, err = supervisor.Launch(supervisor.Config{Experiment: r.x, Dir: dir, Network: opt.Network, Inject: opt.Inject, Duration: duration})
+		c.client, err = supervisor.Launch(supervisor.Config{Experiment: r.x, Dir: dir, Network: opt.Network, Inject: opt.Inject, Duration: duration(r.x)})
 	}
 	if err != nil {
 		c.finish(err.Error())

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/internal/inject"
+	"github.com/chaos/chaos/internal/shell"
 	"github.com/chaos/chaos/results"
 )
 
@@ -82,12 +83,4 @@ func stretch(c results.Check, events []results.Event) (from, to time.Duration) {
 }
 
 // ReplayCommand returns the shell command that replays a run.
-func ReplayCommand(dir string) string {
-	if strings.HasPrefix(dir, "-") {
-		dir = "./" + dir
-	}
-	if strings.Trim(dir, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-") != "" {
-		dir = "'" + strings.ReplaceAll(dir, "'", `'\''`) + "'"
-	}
-	return "chaos replay " + dir
-}
+func ReplayCommand(dir string) string { return "chaos replay " + shell.Path(dir) }

@@ -88,7 +88,7 @@ func (c *Cluster) Fail(text, reason string) {
 		return
 	}
 	res := &c.record.result
-	res.Checks = append(res.Checks, results.Check{ID: "test", Text: text, Status: results.Fail, Reason: reason})
+	res.Checks = append(res.Checks, results.Check{ID: "test", Text: text, Status: results.StatusFail, Reason: reason})
 	for fault, expects := range c.missed {
 		for _, e := range expects {
 			x := c.record.x.Clone()

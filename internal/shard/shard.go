@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/atomicfile"
 )
 
 const (
@@ -98,25 +99,7 @@ func (r Record) Write() error {
 		return nil
 	}
 	r.Format = format
-	return WriteJSON(filepath.Join(r.Dir, File), r)
-}
-
-// WriteJSON replaces a file, so that a reader finds the old content or the new.
-func WriteJSON[T any](path string, value T) error {
-	data, err := json.MarshalIndent(value, "", "  ")
-	if err == nil {
-		err = os.MkdirAll(filepath.Dir(path), 0o777)
-	}
-	if err == nil {
-		err = os.WriteFile(path+".tmp", append(data, '\n'), 0o666)
-	}
-	if err == nil {
-		err = os.Rename(path+".tmp", path)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
-	}
-	return nil
+	return atomicfile.WriteJSON(filepath.Join(r.Dir, File), r)
 }
 
 // Load reads the record in a folder.

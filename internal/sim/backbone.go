@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/agentbin/ams"
-	"github.com/chaos/chaos/agentbin/backbone"
-	"github.com/chaos/chaos/agentbin/recovery"
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/backbone"
+	"github.com/chaos/chaos/internal/backbone/recovery"
 	"github.com/chaos/chaos/internal/guarded"
 	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"

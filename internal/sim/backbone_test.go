@@ -133,7 +133,7 @@ func TestDatabaseKeepsItsPromise(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if databaseCheck(x, pass(t, x, sim.Options{SkipMisses: true}).Events).Status == results.Pass {
+		if databaseCheck(x, pass(t, x, sim.Options{SkipMisses: true}).Events).Status == results.StatusPass {
 			judged++
 		}
 	}
@@ -152,23 +152,23 @@ func TestDatabaseCheckCanFail(t *testing.T) {
 		status results.Status
 		reason string
 	}{
-		"a loss with one crash": {"INJECT CRASH ON NODE 1 AFTER 1s", forget, results.Fail, "no node has it"},
+		"a loss with one crash": {"INJECT CRASH ON NODE 1 AFTER 1s", forget, results.StatusFail, "no node has it"},
 		"a loss after catching up": {"INJECT CRASH ON NODE 0 AFTER 4s INJECT CRASH ON NODE 1 AFTER 4s", func(e *results.Event) {
 			if e.Subject == 1 {
 				e.Count--
 			}
-		}, results.Fail, "from node 1"},
+		}, results.StatusFail, "from node 1"},
 		"two early crashes are outside the promise": {"INJECT CRASH ON NODE 0 AFTER 1s INJECT CRASH ON NODE 1 AFTER 1s", func(e *results.Event) {
 			if e.Subject != 2 {
 				e.Count = 0
 			}
-		}, results.Pass, ""},
+		}, results.StatusPass, ""},
 		"a revived agent that lags": {"INJECT CRASH ON COMPONENT 2 AFTER 500ms", func(e *results.Event) {
 			if e.Node == 2 {
 				e.Count = 0
 			}
-		}, results.Fail, "node 2 has not caught up"},
-		"a retry that counts twice": {"", func(e *results.Event) { e.Count++ }, results.Fail, "the database counts"},
+		}, results.StatusFail, "node 2 has not caught up"},
+		"a retry that counts twice": {"", func(e *results.Event) { e.Count++ }, results.StatusFail, "the database counts"},
 	} {
 		x := parse(t, load+c.faults)
 		events := pass(t, x, sim.Options{}).Events

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/agentbin/alarm"
-	"github.com/chaos/chaos/agentbin/backbone"
-	"github.com/chaos/chaos/agentbin/database"
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/backbone"
+	"github.com/chaos/chaos/internal/backbone/database"
 	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )

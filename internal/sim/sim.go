@@ -199,7 +199,7 @@ func (w *world) Emit(e results.Event) { w.events = append(w.events, e) }
 
 // Process implements inject.World.
 func (w *world) Process(c inject.Component) inject.Process {
-	if results.Guarded(c.Task) {
+	if inject.Guarded(c.Task) {
 		return w.nodes[c.Node].layers.process(c.Task)
 	}
 	if p := w.nodes[c.Node].tasks[taskNamed(c.Task)]; p != nil {

@@ -74,9 +74,10 @@ func Load(path string, node int) (cfg agentbin.Config, warnings []string, err er
 	if err != nil {
 		return cfg, nil, err
 	}
-	cfg.Settings, cfg.Backbone = ams.Settings(x.Agent), &agentbin.Backbone{Tasks: guarded.Tasks(x), RebootHook: f.Reboot}
-	if x.Recovery != nil {
-		cfg.Backbone.Script = x.Recovery.Text
+	cfg.Settings, cfg.Backbone = ams.Settings(x.Agent), guarded.Backbone(x)
+	cfg.Backbone.RebootHook = f.Reboot
+	if err := cfg.Validate(); err != nil {
+		return cfg, nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if warnings = x.Warnings(); cfg.KeyFile == "" {
 		warnings = append(warnings, "there is no key_file, so whoever can send to this port can speak for any node")
@@ -130,10 +131,7 @@ func (f *file) config(path string) (cfg agentbin.Config, err error) {
 	if cfg.ID < 0 || cfg.ID >= len(cfg.Peers) {
 		return cfg, fmt.Errorf("there is no node %d: the peers are 0 to %d", cfg.ID, len(cfg.Peers)-1)
 	}
-	if cfg.KeyFile != "" {
-		_, err = agentbin.ReadKey(cfg.KeyFile)
-	}
-	return cfg, err
+	return cfg, nil
 }
 
 // experiment holds the settings, the tasks and the script to the rules of a .faultrc file.

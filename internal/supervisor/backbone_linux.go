@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/agentbin"
-	"github.com/chaos/chaos/agentbin/backbone"
 	"github.com/chaos/chaos/agentbin/tools"
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/backbone"
 	"github.com/chaos/chaos/internal/guarded"
 )
 
@@ -18,11 +18,7 @@ func backboneOf(x *faultrc.Experiment) *agentbin.Backbone {
 	if !x.HasBackbone() {
 		return nil
 	}
-	b := &agentbin.Backbone{Tasks: guarded.Tasks(x)}
-	if x.Recovery != nil {
-		b.Script = x.Recovery.Text
-	}
-	return b
+	return guarded.Backbone(x)
 }
 
 // notifiers is how many of a node's notifications can await their acknowledgement.

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -75,7 +76,7 @@ func (l *life) send(sig unix.Signal) error {
 		return nil
 	case l.task == wholeProgram:
 		return l.tree.signal(sig)
-	case results.Guarded(l.task) && (sig == unix.SIGKILL || sig == unix.SIGSTOP || sig == unix.SIGCONT):
+	case inject.Guarded(l.task) && (sig == unix.SIGKILL || sig == unix.SIGSTOP || sig == unix.SIGCONT):
 		return kill(-l.pid, sig)
 	}
 	return kill(l.pid, sig)
@@ -83,7 +84,7 @@ func (l *life) send(sig unix.Signal) error {
 
 func (l *life) asked() bool {
 	// The end of a guarded task is the backbone's to report.
-	return results.Guarded(l.task) || l.ending || l.revived != 0 || (l.signalled != 0 && Monotonic()-l.signalled < signalGrace)
+	return inject.Guarded(l.task) || l.ending || l.revived != 0 || (l.signalled != 0 && Monotonic()-l.signalled < signalGrace)
 }
 
 func (p *program) begin(l *life, at time.Duration) {

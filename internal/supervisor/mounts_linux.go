@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/chaos/chaos/internal/shell"
 	"github.com/chaos/chaos/netem"
 )
 
@@ -85,10 +86,9 @@ func mountScratch(runDir string) (string, error) {
 // plainPath returns a path to dir that can stand unquoted in a command line or
 // a configuration file: its own if that will do, and otherwise alias.
 func plainPath(dir *os.File, alias string) (string, error) {
-	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-"
 	switch path := dir.Name(); {
 	case strings.HasPrefix(path, sharedMemory): // The new mount hides it.
-	case strings.Trim(path, plain) == "":
+	case shell.Plain(path):
 		return path, nil
 	default: // Through a link, unlike a mount, ".." still leads to the folder's parent.
 		return alias, os.Symlink(path, alias)

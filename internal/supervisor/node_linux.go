@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/chaos/chaos/internal/inject"
-	"github.com/chaos/chaos/results"
 )
 
 // node is one machine of the cluster. Faults say what it should be; advance
@@ -149,7 +148,7 @@ func (n *node) setStopped(stopped bool) error {
 		for _, l := range p.lives {
 			if l.stopped && l.task == wholeProgram {
 				heldTrees = append(heldTrees, l.tree)
-			} else if l.stopped && results.Guarded(l.task) {
+			} else if l.stopped && inject.Guarded(l.task) {
 				heldTasks = append(heldTasks, -l.pid)
 			} else if l.stopped {
 				heldTasks = append(heldTasks, l.pid)

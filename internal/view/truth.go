@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -23,7 +24,7 @@ func (c *Cluster) observeFault(e results.Event) {
 // observeLife follows a node's programs. Task I does not count: the node does
 // its work without it.
 func (c *Cluster) observeLife(e results.Event) {
-	if !c.has(e.Node) || e.Task == "I" || results.Guarded(e.Task) {
+	if !c.has(e.Node) || e.Task == "I" || inject.Guarded(e.Task) {
 		return
 	}
 	n := c.touch(e.Node)
@@ -75,7 +76,7 @@ func (c *Cluster) findTruth(k int, at time.Duration) {
 func effect(f results.Event) State {
 	is := func(prefix string) bool { return strings.HasPrefix(f.Detail, prefix) }
 	switch {
-	case f.Task == "I", results.Guarded(f.Task):
+	case f.Task == "I", inject.Guarded(f.Task):
 		return OK
 	case is("CRASH ON NODE "):
 		return Killed

@@ -91,8 +91,8 @@ var _ = Describe("The check that no two coordinators share an epoch", func() {
 		tell(ctx, c, 0, "emit", lines)
 		Expect(c.Stop()).To(HaveField("Checks", ContainElement(And(HaveField("ID", "epoch"), HaveField("Status", status)))))
 	},
-		Entry("passes", `{"kind":"election","epoch":4}`+"\n"+`{"kind":"election","subject":1,"epoch":5}`, results.Pass),
-		Entry("is skipped without epochs", `{"kind":"election"}`+"\n"+`{"kind":"election","subject":1}`, results.Skip),
+		Entry("passes", `{"kind":"election","epoch":4}`+"\n"+`{"kind":"election","subject":1,"epoch":5}`, results.StatusPass),
+		Entry("is skipped without epochs", `{"kind":"election"}`+"\n"+`{"kind":"election","subject":1}`, results.StatusSkip),
 	)
 })
 

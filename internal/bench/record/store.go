@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/chaos/chaos/internal/atomicfile"
 )
 
 // File is the name of the raw samples in a benchmark's directory.
@@ -19,21 +21,7 @@ func (b *Benchmark) Save(dir string) error {
 	if err != nil {
 		return err
 	}
-	return WriteFile(dir, File, append(data, '\n'))
-}
-
-// WriteFile replaces a file, so that a reader finds the old content or the new, whole.
-func WriteFile(dir, name string, data []byte) error {
-	path := filepath.Join(dir, name)
-	err := os.WriteFile(path+".tmp", data, 0o666)
-	if err == nil {
-		err = os.Rename(path+".tmp", path)
-	}
-	if err != nil {
-		_ = os.Remove(path + ".tmp")
-		return fmt.Errorf("cannot write %s: %w", name, err)
-	}
-	return nil
+	return atomicfile.Write(filepath.Join(dir, File), append(data, '\n'))
 }
 
 // Dir returns the directory of a stored benchmark, given that or its file.

@@ -5,11 +5,13 @@ package show
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/chaos/chaos/internal/atomicfile"
 	"github.com/chaos/chaos/internal/bench/record"
 )
 
@@ -20,13 +22,13 @@ const PageFile = "bench.html"
 func Write(dir string, b *record.Benchmark, c *record.Comparison) error {
 	html, err := newPage(b, c).render()
 	if err == nil {
-		err = record.WriteFile(dir, PageFile, html)
+		err = atomicfile.Write(filepath.Join(dir, PageFile), html)
 	}
 	return errors.Join(err,
-		record.WriteFile(dir, "samples.csv", samplesCSV(b)),
-		record.WriteFile(dir, "mistakes.csv", mistakesCSV(b)),
-		record.WriteFile(dir, "nodes.csv", nodesCSV(b)),
-		record.WriteFile(dir, "benchstat.txt", goFormat(b)),
+		atomicfile.Write(filepath.Join(dir, "samples.csv"), samplesCSV(b)),
+		atomicfile.Write(filepath.Join(dir, "mistakes.csv"), mistakesCSV(b)),
+		atomicfile.Write(filepath.Join(dir, "nodes.csv"), nodesCSV(b)),
+		atomicfile.Write(filepath.Join(dir, "benchstat.txt"), goFormat(b)),
 	)
 }
 

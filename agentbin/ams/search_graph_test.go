@@ -1,21 +1,20 @@
-// Package exhaust visits every state that a small cluster of the agent's real
-// state machines can reach within a bound on faults.
+// The exhaustive search visits every state that a small cluster of the real state
+// machines can reach within a bound on faults.
 //
 // Time is a clock that all nodes share, and that moves a heartbeat period at a
 // time. Messages and tasks take no time, unless a fault holds a message back.
-package exhaust
+
+package ams
 
 import (
 	"fmt"
 	"hash/maphash"
 	"slices"
 	"strings"
-
-	"github.com/chaos/chaos/agentbin/ams"
 )
 
 const (
-	maxNodes = 5
+	searchNodes = 5
 	// These end a search that would otherwise find new states for ever.
 	mostRounds, mostLetters = 50, 200
 )
@@ -36,7 +35,7 @@ type Faults struct {
 // Bounds describe a search.
 type Bounds struct {
 	Nodes    int
-	Settings ams.Settings
+	Settings Settings
 	Faults
 	// AnyOrder tries each order of the alarms and messages of a tick that keeps
 	// each link's in order. Without it, alarms go first, and messages as they were sent.
@@ -93,8 +92,8 @@ func Search(b Bounds) (Result, error) {
 	if err := s.config(0).Validate(); err != nil {
 		return Result{}, err
 	}
-	if b.Nodes > maxNodes {
-		return Result{}, fmt.Errorf("a search takes at most %d nodes, not %d", maxNodes, b.Nodes)
+	if b.Nodes > searchNodes {
+		return Result{}, fmt.Errorf("a search takes at most %d nodes, not %d", searchNodes, b.Nodes)
 	}
 	err := s.visitAll()
 	if err == nil {

@@ -1,11 +1,9 @@
-package exhaust
+package ams
 
 import (
 	"cmp"
 	"fmt"
 	"slices"
-
-	"github.com/chaos/chaos/agentbin/ams"
 )
 
 type action uint8
@@ -173,7 +171,7 @@ func (s *state) describe(m move) string {
 		return "the links heal"
 	case lose, overtake, holdBack:
 		l := s.wire[m.a]
-		kind := map[ams.Kind]string{ams.MIA: "MIA", ams.TAIA: "TAIA", ams.TEIF: "TEIF", ams.Ask: "question", ams.Answer: "answer"}[l.Message.Kind]
+		kind := map[Kind]string{MIA: "MIA", TAIA: "TAIA", TEIF: "TEIF", Ask: "question", Answer: "answer"}[l.Message.Kind]
 		fate := map[action]string{lose: "lost", overtake: "overtaken", holdBack: "held back for a tick"}[m.action]
 		return fmt.Sprintf("the %s from %d to %d is %s", kind, l.Message.From, l.To, fate)
 	case cutLink:

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/agentbin/ams"
-	"github.com/chaos/chaos/agentbin/database"
+	"github.com/chaos/chaos/internal/backbone/database"
 )
 
 // Task is a guarded task.

@@ -1,11 +1,9 @@
-package exhaust
+package ams
 
 import (
 	"encoding/binary"
 	"slices"
 	"time"
-
-	"github.com/chaos/chaos/agentbin/ams"
 )
 
 // state is a whole cluster between two steps.
@@ -21,19 +19,19 @@ type state struct {
 
 type node struct {
 	on, hasD, hasI bool
-	disk           ams.Memory
-	shared         ams.Shared
-	d              ams.D
-	i              ams.I
+	disk           Memory
+	shared         Shared
+	d              D
+	i              I
 }
 
 type letter struct {
-	ams.Send
+	Send
 	// due is set for a late one, once its tick has come.
 	due bool
 }
 
-func linkBit(from, to int) uint32 { return 1 << (from*maxNodes + to) }
+func linkBit(from, to int) uint32 { return 1 << (from*searchNodes + to) }
 
 func (s *state) copyFrom(o *state) {
 	s.now, s.cut, s.left = o.now, o.cut, o.left
@@ -44,9 +42,9 @@ func (s *state) copyFrom(o *state) {
 	for k := range s.nodes {
 		to, from := &s.nodes[k], &o.nodes[k]
 		to.on, to.hasD, to.hasI, to.disk = from.on, from.hasD, from.hasI, from.disk
-		to.shared.CopyFrom(&from.shared)
-		to.d.CopyFrom(&from.d, &to.shared)
-		to.i.CopyFrom(&from.i, &to.shared)
+		to.shared.copyFrom(&from.shared)
+		to.d.copyFrom(&from.d, &to.shared)
+		to.i.copyFrom(&from.i, &to.shared)
 	}
 }
 
@@ -54,8 +52,8 @@ func (s *state) copyFrom(o *state) {
 // Times count from now, and sequence numbers give way to their ranks.
 type encoder struct {
 	bytes    []byte
-	stamps   [maxNodes][]ams.Stamp
-	distinct []ams.Stamp
+	stamps   [searchNodes][]Stamp
+	distinct []Stamp
 }
 
 func (e *encoder) encode(s *state) []byte {
@@ -68,13 +66,13 @@ func (e *encoder) encode(s *state) []byte {
 			b = binary.AppendUvarint(b, v)
 		}
 		if n.on {
-			b = n.shared.AppendState(b)
+			b = n.shared.appendState(b)
 		}
 		if n.hasD {
-			b = n.d.AppendState(b, s.now, e.note)
+			b = n.d.appendState(b, s.now, e.note)
 		}
 		if n.hasI {
-			b = n.i.AppendState(b, s.now)
+			b = n.i.appendState(b, s.now)
 		}
 	}
 	e.bytes = e.appendRanks(e.appendLetters(e.appendLetters(b, s.wire), s.late))
@@ -82,16 +80,16 @@ func (e *encoder) encode(s *state) []byte {
 }
 
 // note keeps a stamp for appendRanks, and returns it without its sequence number.
-func (e *encoder) note(node int, s ams.Stamp) ams.Stamp {
+func (e *encoder) note(node int, s Stamp) Stamp {
 	e.stamps[node] = append(e.stamps[node], s)
-	return ams.Stamp{Life: s.Life}
+	return Stamp{Life: s.Life}
 }
 
 func (e *encoder) appendLetters(b []byte, letters []letter) []byte {
 	b = binary.AppendUvarint(b, uint64(len(letters)))
 	for i := range letters {
 		m := letters[i].Message
-		m.Stamp, m.Beat = e.note(m.From, m.Stamp), e.note(m.Leader, m.Beat)
+		m.Stamp, m.beat = e.note(m.From, m.Stamp), e.note(m.Leader, m.beat)
 		b = m.Append(append(b, byte(letters[i].To), flag(letters[i].due)))
 	}
 	return b

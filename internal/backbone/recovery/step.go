@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/chaos/chaos/agentbin/database"
+	"github.com/chaos/chaos/internal/backbone/database"
 	"github.com/chaos/chaos/results"
 )
 

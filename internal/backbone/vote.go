@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/chaos/chaos/agentbin/database"
+	"github.com/chaos/chaos/internal/backbone/database"
 )
 
 const (

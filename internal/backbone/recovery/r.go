@@ -8,7 +8,7 @@ import (
 
 	"github.com/chaos/chaos/agentbin/alarm"
 	"github.com/chaos/chaos/agentbin/ams"
-	"github.com/chaos/chaos/agentbin/database"
+	"github.com/chaos/chaos/internal/backbone/database"
 	"github.com/chaos/chaos/results"
 )
 

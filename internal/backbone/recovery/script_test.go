@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/chaos/chaos/agentbin/ams"
-	"github.com/chaos/chaos/agentbin/database"
+	"github.com/chaos/chaos/internal/backbone/database"
 )
 
 var tasks = []Task{{Name: "a", Run: "a", Group: "g"}, {Name: "b", Run: "b", Group: "g"}, {Name: "watched"}}

@@ -1,24 +1,23 @@
-package exhaust
+package ams
 
 import (
 	"slices"
 	"time"
 
 	"github.com/chaos/chaos/agentbin/alarm"
-	"github.com/chaos/chaos/agentbin/ams"
 )
 
 // model does for the state machines what their processes and the network would.
 type model struct {
 	Bounds
-	out ams.Output
+	out Output
 	// A copy of the coordinator shows its view without being disturbed.
-	probe       ams.D
-	probeShared ams.Shared
+	probe       D
+	probeShared Shared
 }
 
-func (c *model) config(k int) ams.Config {
-	return ams.Config{ID: k, Nodes: c.Nodes, Settings: c.Settings}
+func (c *model) config(k int) Config {
+	return Config{ID: k, Nodes: c.Nodes, Settings: c.Settings}
 }
 
 // start boots the nodes a tick apart, and lets the grace of the first boot pass.
@@ -115,8 +114,8 @@ func (c *model) flush(s *state, from int) (revive bool) {
 	for i := range c.out.Sends {
 		send := &c.out.Sends[i]
 		for to := range s.nodes {
-			if (send.To == to || send.To == ams.Everyone && to != from) && s.nodes[to].hasD && s.cut&linkBit(from, to) == 0 {
-				s.wire = append(s.wire, letter{Send: ams.Send{To: to, Message: send.Message}})
+			if (send.To == to || send.To == Everyone && to != from) && s.nodes[to].hasD && s.cut&linkBit(from, to) == 0 {
+				s.wire = append(s.wire, letter{Send: Send{To: to, Message: send.Message}})
 			}
 		}
 	}
@@ -151,7 +150,7 @@ func (c *model) converged(s *state) bool {
 			continue
 		}
 		role, leader, epoch := n.d.View()
-		if role == ams.Seeker || coordinator >= 0 && (leader != coordinator || epoch != term) || !s.nodes[leader].hasD {
+		if role == Seeker || coordinator >= 0 && (leader != coordinator || epoch != term) || !s.nodes[leader].hasD {
 			return false
 		}
 		coordinator, term = leader, epoch
@@ -160,17 +159,15 @@ func (c *model) converged(s *state) bool {
 }
 
 func (c *model) hasTakenAllBack(s *state, coordinator *node) bool {
-	c.probeShared.CopyFrom(&coordinator.shared)
-	c.probe.CopyFrom(&coordinator.d, &c.probeShared)
+	c.probeShared.copyFrom(&coordinator.shared)
+	c.probe.copyFrom(&coordinator.d, &c.probeShared)
 	defer c.out.Reset()
-	if c.probe.Piggyback(s.now, "", &c.out) != nil {
-		return false
-	}
-	view := &c.out.Sends[len(c.out.Sends)-1].Message
+	view := &c.probe
+	view.advance(s.now, &c.out)
 	for k := range s.nodes {
-		if view.Excluded.Has(k) == s.nodes[k].hasD || view.Aside.Has(k) {
+		if view.excluded.has(k) == s.nodes[k].hasD || view.aside.has(k) {
 			return false
 		}
 	}
-	return view.Role == ams.Coordinator
+	return view.role == Coordinator
 }

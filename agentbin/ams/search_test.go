@@ -1,4 +1,4 @@
-package exhaust
+package ams
 
 import (
 	"errors"
@@ -7,17 +7,19 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chaos/chaos/agentbin/ams"
 	"github.com/chaos/chaos/faultrc"
 )
 
-var (
-	defaults = ams.Settings(faultrc.New().Agent)
-	// short keeps the three inequalities with fewer ticks, and so fewer states.
-	short = with(defaults, func(s *ams.Settings) { s.TEIFRecv, s.AliveClear = 200*time.Millisecond, 150*time.Millisecond })
-)
+// short keeps the three inequalities with fewer ticks, and so fewer states.
+var short = with(defaults, func(s *Settings) { s.TEIFRecv, s.AliveClear = 200*time.Millisecond, 150*time.Millisecond })
 
-func with(s ams.Settings, change func(*ams.Settings)) ams.Settings {
+func TestTheSpecsUseTheLanguagesDefaults(t *testing.T) {
+	if want := Settings(faultrc.New().Agent); defaults != want {
+		t.Errorf("want %+v, got %+v", want, defaults)
+	}
+}
+
+func with(s Settings, change func(*Settings)) Settings {
 	change(&s)
 	return s
 }
@@ -33,8 +35,8 @@ func name(b Bounds) string {
 }
 
 var (
-	unrevived = with(short, func(s *ams.Settings) { s.Revive = false })
-	watchful  = with(short, func(s *ams.Settings) { s.WatchExit = true })
+	unrevived = with(short, func(s *Settings) { s.Revive = false })
+	watchful  = with(short, func(s *Settings) { s.WatchExit = true })
 )
 
 // The faults are crashes, restarts, losses, reorderings and cuts.
@@ -62,7 +64,7 @@ var deep = []Bounds{
 	{4, short, Faults{1, 1, 1, 1, 0}, false},
 }
 
-func TestQuickBounds(t *testing.T) {
+func TestSearchQuickBounds(t *testing.T) {
 	for _, b := range quick {
 		t.Run(name(b), func(t *testing.T) {
 			r, err := Search(b)
@@ -73,8 +75,8 @@ func TestQuickBounds(t *testing.T) {
 	}
 }
 
-func TestLiteralElectionIsCaught(t *testing.T) {
-	literal := with(short, func(s *ams.Settings) { s.LiteralElection = true })
+func TestSearchCatchesTheLiteralElection(t *testing.T) {
+	literal := with(short, func(s *Settings) { s.LiteralElection = true })
 	_, err := Search(Bounds{Nodes: 2, Settings: literal, Faults: Faults{Cuts: 1}})
 	v, ok := errors.AsType[*Violation](err)
 	if !ok || !strings.Contains(v.Problem, "never agree") || len(v.History) != 2 || !strings.Contains(v.History[0], "cut") {
@@ -83,14 +85,14 @@ func TestLiteralElectionIsCaught(t *testing.T) {
 }
 
 // A suspicion that comes between two heartbeats sets an assistant aside again and again.
-func TestLivelockWithoutFaultsIsCaught(t *testing.T) {
-	hasty := with(short, func(s *ams.Settings) { s.TAIASend = 300 * time.Millisecond })
+func TestSearchCatchesALivelock(t *testing.T) {
+	hasty := with(short, func(s *Settings) { s.TAIASend = 300 * time.Millisecond })
 	if _, err := Search(Bounds{Nodes: 2, Settings: hasty}); !errors.As(err, new(*Violation)) {
 		t.Errorf("expected a violation, got %v", err)
 	}
 }
 
-func TestEachSortOfFaultAddsStates(t *testing.T) {
+func TestSearchGrowsWithEachSortOfFault(t *testing.T) {
 	count := func(f Faults, anyOrder bool) int {
 		r, err := Search(Bounds{2, short, f, anyOrder})
 		if err != nil {

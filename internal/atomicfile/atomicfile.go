@@ -1,0 +1,43 @@
+// Package atomicfile replaces files so that a reader, or a full disk, finds the
+// old content or the new, whole.
+package atomicfile
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+)
+
+// Write creates or replaces a file. One that exists keeps its permissions.
+func Write(path string, data []byte) error {
+	temp := filepath.Join(filepath.Dir(path), fmt.Sprintf(".chaos-%x.tmp", rand.Uint64()))
+	err := os.WriteFile(temp, data, 0o666)
+	if old, missing := os.Stat(path); err == nil && missing == nil {
+		err = os.Chmod(temp, old.Mode().Perm())
+	}
+	if err == nil {
+		err = os.Rename(temp, path)
+	}
+	if err != nil {
+		_ = os.Remove(temp)
+		// Only the cause, as the temporary name would mislead.
+		return fmt.Errorf("cannot write %s: %w", path, cmp.Or(errors.Unwrap(err), err))
+	}
+	return nil
+}
+
+// WriteJSON is Write for a value as indented JSON. It makes the file's folder too.
+func WriteJSON[T any](path string, value T) error {
+	data, err := json.MarshalIndent(value, "", "  ")
+	if err == nil {
+		err = os.MkdirAll(filepath.Dir(path), 0o777)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return Write(path, append(data, '\n'))
+}
