@@ -2,19 +2,13 @@
 package standalone
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"time"
-
-	"go.yaml.in/yaml/v3"
 
 	"github.com/chaos/chaos/agentbin"
 	"github.com/chaos/chaos/agentbin/ams"
@@ -22,45 +16,10 @@ import (
 	"github.com/chaos/chaos/internal/guarded"
 )
 
-type file struct {
-	Node        *int
-	Peers       []string
-	Coordinator int
-	StateDir    string `yaml:"state_dir"`
-	RunDir      string `yaml:"run_dir"`
-	KeyFile     string `yaml:"key_file"`
-	Script      string
-	Reboot      string
-	Timeouts    timeouts
-	Revive      *bool
-	WatchExit   bool `yaml:"watch_exit"`
-	Tasks       []task
-}
-
-type timeouts struct {
-	MIASend    time.Duration `yaml:"mia_send"`
-	TAIASend   time.Duration `yaml:"taia_send"`
-	MIARecv    time.Duration `yaml:"mia_recv"`
-	TAIARecv   time.Duration `yaml:"taia_recv"`
-	TEIFRecv   time.Duration `yaml:"teif_recv"`
-	AliveSet   time.Duration `yaml:"im_alive_set"`
-	AliveClear time.Duration `yaml:"im_alive_clear"`
-}
-
-type task struct {
-	Name, Run, Group string
-	Node             int
-	Watchdog         time.Duration
-}
-
 // Load reads and checks a configuration. node, unless it is negative, takes the
 // place of the file's. The warnings are about what is allowed but unwise.
 func Load(path string, node int) (cfg agentbin.Config, warnings []string, err error) {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return cfg, nil, err
-	}
-	f, err := decode(text)
+	f, err := read(path)
 	if node >= 0 {
 		f.Node = &node
 	}
@@ -83,19 +42,6 @@ func Load(path string, node int) (cfg agentbin.Config, warnings []string, err er
 		warnings = append(warnings, "there is no key_file, so whoever can send to this port can speak for any node")
 	}
 	return cfg, warnings, nil
-}
-
-func decode(text []byte) (f file, err error) {
-	a := faultrc.New().Agent
-	f.Timeouts = timeouts{a.MIASend, a.TAIASend, a.MIARecv, a.TAIARecv, a.TEIFRecv, a.AliveSet, a.AliveClear}
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	decoder.KnownFields(true)
-	if err = decoder.Decode(&f); errors.Is(err, io.EOF) {
-		return f, errors.New("the file is empty")
-	} else if err != nil {
-		return f, errors.New(regexp.MustCompile(`field (\S+) not found in type \S+`).ReplaceAllString(err.Error(), "unknown key $1"))
-	}
-	return f, nil
 }
 
 // beside resolves a name against the configuration's folder.
@@ -148,12 +94,17 @@ func (f *file) experiment(path string) (*faultrc.Experiment, error) {
 	if err := x.Validate(); err != nil || f.Script == "" {
 		return x, err
 	}
-	name := beside(path, f.Script)
-	text, err := os.ReadFile(name)
-	if err != nil {
+	// Through the language, the script may be in any encoding that an experiment may.
+	setting := faultrc.New()
+	setting.RecoveryPath = beside(path, f.Script)
+	if _, err := os.Stat(setting.RecoveryPath); err != nil {
 		return nil, fmt.Errorf("%s: cannot read the script: %w", path, err)
 	}
-	x.Recovery = &faultrc.Recovery{File: name, Text: string(text)}
+	loaded, err := faultrc.Parse("", []byte(setting.String()))
+	if err != nil {
+		return nil, err
+	}
+	x.Recovery = loaded.Recovery
 	script, err := guarded.Script(x)
 	if err == nil && script.Reboots() && f.Reboot == "" {
 		err = fmt.Errorf("%s: the script reboots nodes, so reboot must give the command that does it", path)

@@ -76,7 +76,7 @@ func Compile(text string, nodes int, tasks []Task) (*Script, []Mistake) {
 	p := &parser{nodes: nodes, tasks: tasks, script: &Script{tasks: tasks}}
 	for line := range strings.Lines(strings.TrimPrefix(text, "\ufeff")) {
 		p.number++
-		p.line = strings.TrimRightFunc(uncomment(line), unicode.IsSpace)
+		p.line = strings.TrimRightFunc(uncomment(plainQuotes(line)), unicode.IsSpace)
 		if p.rest = strings.TrimSpace(p.line); p.rest != "" {
 			p.statement()
 		}
@@ -89,6 +89,16 @@ func Compile(text string, nodes int, tasks []Task) (*Script, []Mistake) {
 		return nil, p.mistakes
 	}
 	return p.script, nil
+}
+
+var pastedQuotes = strings.NewReplacer("“", `"`, "”", `"`, "„", `"`)
+
+// plainQuotes undoes a word processor's quotes. Inside plain ones they are meant.
+func plainQuotes(line string) string {
+	if strings.Contains(uncomment(line), `"`) {
+		return line
+	}
+	return pastedQuotes.Replace(line)
 }
 
 func uncomment(line string) string {
