@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"github.com/chaos/chaos/internal/backbone"
@@ -96,7 +97,7 @@ func readKey(path string) ([]byte, error) {
 		return nil, fmt.Errorf("cannot read the key: %w", err)
 	case !info.Mode().IsRegular() || info.Size() > longestKey:
 		return nil, fmt.Errorf("the key %s must be a plain file of up to %d bytes", path, longestKey)
-	case info.Mode().Perm()&0o007 != 0:
+	case info.Mode().Perm()&0o007 != 0 && runtime.GOOS != "windows": // There the mode says nothing.
 		return nil, fmt.Errorf("the key %s is open to every user; chmod 600 it", path)
 	}
 	key, err := os.ReadFile(path)

@@ -67,6 +67,9 @@ func drawExpects(t *rapid.T, e *Experiment, in Inject) (expects []Expect) {
 		if x.By = pick(t, nil, drawNodes(t, e.Nodes)); x.By == nil {
 			x.ByAll = pick(t, false, true)
 		}
+		if (&checker{exp: e}).aboutReporter(x.Kind) && x.No {
+			x.Of = Any
+		}
 		if pick(t, false, true) {
 			x.From = pick(t, 0, drawTime(t))
 			x.To = x.From + drawTime(t)

@@ -93,6 +93,9 @@ func (c *checker) checkExpect(x *Expect, owner *statement) {
 	if owner != nil {
 		in = owner.inject
 	}
+	if x.No && known && c.aboutReporter(x.Kind) {
+		c.checkReporter(x, in)
+	}
 	if c.checkOwner(x, in) && windowOK {
 		c.checkClock(x, in)
 	}
@@ -140,6 +143,35 @@ func (c *checker) checkObservers(x *Expect) {
 	}
 	if i := slices.IndexFunc(x.By, func(n int) bool { return !able[n] }); i >= 0 {
 		c.errorf(partBy, "no program on node %d emits %s", x.By[i], x.Kind)
+	}
+}
+
+// aboutReporter reports whether each event of a kind is about the node that reports it.
+func (c *checker) aboutReporter(kind string) bool {
+	if slices.Contains(lifeKinds, kind) {
+		return true
+	}
+	if c.exp.System == nil {
+		return !c.anySystem && (kind == "revival" || kind == "demotion")
+	}
+	return !slices.ContainsFunc(c.exp.System.Programs, func(p Program) bool {
+		return slices.Contains(p.Emits, kind) || slices.ContainsFunc(p.Events, func(e Pattern) bool { return e.Kind == kind && strings.Contains(e.Match, "<subject>") })
+	})
+}
+
+// checkReporter refuses a BY that leaves out the one node that could report the
+// event, since EXPECT NO would then pass whatever happened.
+func (c *checker) checkReporter(x *Expect, in *Inject) {
+	subject := x.Of
+	if subject == TheTarget && in != nil && in.Fault.Target.Node >= 0 && slices.Contains(processScopes, in.Fault.Target.Scope) {
+		subject = in.Fault.Target.Node
+	}
+	if x.Of == TheTarget && x.ByAll || subject >= 0 && len(x.By) > 0 && !slices.Contains(x.By, subject) {
+		hint := ""
+		if c.exp.System != nil && !slices.Contains(lifeKinds, x.Kind) {
+			hint = "; give its pattern a group (?P<subject>...)"
+		}
+		c.errorf(partBy, "%s is always about the node that reports it, which BY leaves out%s", x.Kind, hint)
 	}
 }
 

@@ -83,6 +83,7 @@ func TestWarnings(t *testing.T) {
 		"IM_ALIVE_CLEAR_TIMEOUT = 525ms": {"crashed coordinator", "crashed assistant"},
 		"CHECKS = OFF":                   {"nothing to check"},
 		"CHECKS = OFF EXPECT NO EXIT":    nil,
+		"EXPECT NO ELECTION WITHIN 2000": {"WITHIN 2ms: so short a window"},
 		store + "NODES = 6":              {"no program runs on node 4,5"},
 		store + crash + "AFTER 1s":       {"there is no EXPECT"},
 

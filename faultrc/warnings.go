@@ -16,9 +16,11 @@ func (e *Experiment) Warnings() []string {
 		w.idleNodes(e)
 	}
 	expects := len(e.Expects)
+	w.briefWindows(e.Expects)
 	for _, in := range e.Injects {
 		expects += len(in.Expects)
 		w.inject(e, in)
+		w.briefWindows(in.Expects)
 	}
 	switch {
 	case expects > 0, e.Settle > 0:
@@ -52,6 +54,15 @@ func (w *warnings) agent(a AgentSettings) {
 			"a crashed "+beat.sender+" can be taken for a crashed node")
 	}
 	below("A < C", "IM_ALIVE_SET_TIMEOUT", a.AliveSet, "IM_ALIVE_CLEAR_TIMEOUT", a.AliveClear, "task I will take a healthy task D for crashed")
+}
+
+// briefWindows catches up to a minute that was written in bare milliseconds.
+func (w *warnings) briefWindows(expects []Expect) {
+	for _, x := range expects {
+		if x.No && x.To > 0 && x.To <= 60*time.Millisecond {
+			w.add("%s: so short a window proves little; a number without a unit is microseconds", x)
+		}
+	}
 }
 
 func (w *warnings) idleNodes(e *Experiment) {

@@ -47,6 +47,9 @@ type Writer struct {
 // Create makes a run directory, or takes one that is empty. Of two callers
 // that race for one directory, one gets ErrNotEmpty.
 func Create(dir string) (*Writer, error) {
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return nil, fmt.Errorf("%s is a file, so it %w", dir, ErrNotEmpty)
+	}
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, fmt.Errorf("cannot create the run directory: %w", err)
 	}

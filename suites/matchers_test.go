@@ -56,9 +56,25 @@ var _ = Describe("The matchers", Ordered, ContinueOnFailure, func() {
 		Entry("an unknown kind", Emit("elecshun"), `cannot emit "elecshun"`),
 		Entry("a subject out of range", Elect().Of(4), "no node 4"),
 		Entry("an observer out of range", Elect().By(1, 9), "no node 9"),
+		Entry("observers that cannot know", Emit("exit").Of(0).By(1), "always about the node that reports it"),
 		Entry("a heal that is not coming", Elect().AfterHeal().Within(time.Second), "has been healed"),
 		Entry("a window in nanoseconds", Elect().Within(1300), "is no window"),
 	)
+
+	It("forbid with Never what a plain negation lets through", func() {
+		Expect(crash).NotTo(DeduceNodeCrash().By(0, 1).Within(2 * time.Second))
+		Expect(failure(DeduceNodeCrash().By(0, 1).Within(2 * time.Second).Never())).To(MatchError(ContainSubstring("node 1 reported node_crash")))
+		Expect(crash).To(DeduceComponentCrash().Never().Within(2 * time.Second))
+	})
+
+	It("forget an outcome when they are used again", func(ctx SpecContext) {
+		suspect := Suspect()
+		Eventually(crash).Should(suspect)
+		pause := inject(ctx, start(ctx, 2), faultrc.Pause(faultrc.Node(1)))
+		Expect(suspect.By(0).MatchMayChangeInTheFuture(crash)).To(BeTrue())
+		Expect(InterceptGomegaFailure(func() { Consistently(pause, 20*time.Second).ShouldNot(suspect) })).
+			To(MatchError(ContainSubstring("reported suspicion of 1")))
+	})
 
 	It("refuse any other subject", func() {
 		Expect(Elect().Match(cluster.Events())).Error().To(MatchError(ContainSubstring("*harness.Injection")))

@@ -72,3 +72,16 @@ var _ = Describe("The verdict", func() {
 		Expect(err).To(MatchError(ContainSubstring("task D on node 1 ended")))
 	})
 })
+
+var _ = Describe("A guarded task", func() {
+	It("voids the run if its command is missing", func(ctx SpecContext) {
+		res, err := runText(ctx, `NODES = 2 GUARD worker ON 1 RUN "./no-such-worker"`)
+		Expect(res.Verdict).To(Equal(results.VerdictError))
+		Expect(err).To(MatchError(And(ContainSubstring("cannot start task worker on node 1"), ContainSubstring("no-such-worker"))))
+	})
+
+	It("gets a warning if it fails with no fault", func(ctx SpecContext) {
+		res, _ := runText(ctx, `NODES = 2 GUARD worker ON 1 RUN "exit 5"`)
+		Expect(res.Warnings).To(ContainElement(ContainSubstring("before any fault had hit it: exit status 5")))
+	})
+})

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime"
 	"time"
 
 	"github.com/chaos/chaos/agentbin/internal/local"
@@ -28,6 +29,8 @@ var (
 	// ErrRefused says that the agent found a mistake in the call.
 	ErrRefused = errors.New("the agent refuses the call")
 )
+
+var errNeedsLinux = errors.New("the agent needs Linux, and this is " + runtime.GOOS)
 
 // Client speaks for one task. It is safe for concurrent use.
 type Client struct {
@@ -105,18 +108,23 @@ const retryPause = 10 * time.Millisecond
 
 // persist repeats a call until an agent has answered it.
 func (c Client) persist(ctx context.Context, request *local.Request) (local.Reply, error) {
+	var cause error
 	for {
 		reply, err := c.try(ctx, request)
-		if err == nil || errors.Is(err, ErrRefused) {
+		if err == nil || errors.Is(err, ErrRefused) || errors.Is(err, errNeedsLinux) {
 			return reply, cmp.Or(err, failure(reply))
+		}
+		// A try that the deadline cut short says less than the one before.
+		if cause == nil || !errors.Is(err, context.DeadlineExceeded) {
+			cause = err
 		}
 		select {
 		case <-time.After(retryPause):
 		case <-ctx.Done():
 			if request.Ticket != nil {
-				err = errors.New("the agent has the report, but no second node has confirmed it")
+				cause = errors.New("the agent has the report, but no second node has confirmed it")
 			}
-			return reply, fmt.Errorf("%w: %w", err, context.Cause(ctx))
+			return reply, fmt.Errorf("%w: %w", cause, context.Cause(ctx))
 		}
 	}
 }
@@ -125,6 +133,8 @@ func (c Client) persist(ctx context.Context, request *local.Request) (local.Repl
 func (c Client) try(ctx context.Context, request *local.Request) (local.Reply, error) {
 	packet, err := json.Marshal(request)
 	switch {
+	case runtime.GOOS != "linux":
+		return local.Reply{}, errNeedsLinux
 	case c.Socket == "":
 		return local.Reply{}, fmt.Errorf("%w: no socket is given, and %s is not set", ErrRefused, local.SocketVar)
 	case err != nil || len(packet) > local.MaxRequest:

@@ -41,7 +41,7 @@ state_dir and run_dir.`,
 			if check {
 				return nil
 			}
-			return agentbin.Serve(cmd.Context(), cfg)
+			return normalEnd{agentbin.Serve(cmd.Context(), cfg)}
 		},
 	}
 	cmd.Flags().IntVar(&node, "node", -1, "this agent's number `N`, in place of the file's")
@@ -57,6 +57,7 @@ func newTool() *cobra.Command {
 		Short:              "Report an event, send a heartbeat or vote, through the agent on this node",
 		Long:               toolcmd.Usage,
 		DisableFlagParsing: true,
+		ValidArgsFunction:  cobra.FixedCompletions(toolcmd.Names, cobra.ShellCompDirectiveNoFileComp),
 		Run:                func(_ *cobra.Command, args []string) { os.Exit(toolcmd.Main(args)) },
 	}
 }

@@ -60,7 +60,7 @@ the benchmark broke off, or there are too few samples to compare.`,
 	addCountFlag(cmd, &b.opt.Rounds, "rounds", 0, 10_000, "give each load N turns (default 2, or more as time allows)")
 	addCountFlag(cmd, &b.opt.Copies, "copies", 0, 100, "measure each cell with N clusters at once (default as many as make 12 nodes, or 1 for a quick fault)")
 	addCountFlag(cmd, &b.opt.MaxNodes, "max-nodes", 0, 100_000, "let systems take turns if together they have more than N nodes (default 48 a core)")
-	flags.Uint64Var(&b.opt.Seed, "seed", 0, "use the seed `N` for the order, the phases and the targets")
+	flags.Var(seedFlag{&b.opt.Seed}, "seed", "use the seed `N` for the order, the phases and the targets")
 	flags.StringVar(&b.dir, "out", "", "write to `DIR` (default chaos-runs/bench-<time>)")
 	flags.StringVar(&b.baseline, "baseline", "", "exit with 1 on a significant regression against the benchmark in `DIR`")
 	flags.StringVar(&b.from, "from", "", "run nothing: show the benchmark in `DIR`, and rebuild its files")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"strings"
@@ -50,7 +51,7 @@ func (c *console) notef(format string, args ...any) {
 // warn shows a warning about a file, once however many runs give it.
 func (c *console) warn(file, warning string) {
 	if _, shown := c.warned.LoadOrStore([2]string{file, warning}, true); !shown {
-		c.notef("%s: warning: %s", file, warning)
+		c.notef("%s: warning: %s", cmp.Or(file, "chaos"), warning)
 	}
 }
 

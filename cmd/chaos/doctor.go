@@ -8,11 +8,12 @@ import (
 
 func newDoctor(out *console) *cobra.Command {
 	return &cobra.Command{
-		Use:     "doctor",
-		Short:   "Say what this machine can do, and how to fix what it cannot",
-		Long:    "Start small clusters to find out what this machine can do. The exit code is 3 if it cannot run real clusters.",
-		Example: "  chaos doctor",
-		Args:    cobra.NoArgs,
+		Use:               "doctor",
+		Short:             "Say what this machine can do, and how to fix what it cannot",
+		Long:              "Start small clusters to find out what this machine can do. The exit code is 3 if it cannot run real clusters.",
+		Example:           "  chaos doctor",
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			for _, f := range doctor.Examine(cmd.Context()) {
 				mark := out.paint(green, "ok  ")

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -59,7 +58,7 @@ left out. Without FILE it is ./.faultrc if there is one, and otherwise the built
 	flags := cmd.Flags()
 	addCountFlag(cmd, &c.Runs, "runs", 0, math.MaxInt32, fmt.Sprintf("try N schedules (default %d with --sim, else %d; with --time, no limit)", simulatedRuns, realRuns))
 	flags.DurationVar(&c.Budget, "time", 0, "start no schedule after this `TIME`, such as 10m")
-	flags.Uint64Var(&c.Seed, "seed", 0, "the first seed `N`; each run adds 1 (default: the file's, else 0 with --shard, else a random one)")
+	flags.Var(seedFlag{&c.Seed}, "seed", "the first seed `N`; each run adds 1 (default: the file's, else 0 with --shard, else a random one)")
 	flags.BoolVar(&c.Simulate, "sim", false, "simulate the built-in agent in virtual time; needs neither Linux nor privileges")
 	flags.Var(kindsFlag{&c.Space.Kinds}, "faults", "draw only these kinds of fault: "+strings.Join(kindNames(explore.Kinds()), ","))
 	flags.Var(rangeFlag{&c.Space}, "nodes", "the number of nodes, or a range such as 1-9 to draw it from (default: the file's)")
@@ -72,12 +71,12 @@ left out. Without FILE it is ./.faultrc if there is one, and otherwise the built
 	flags.StringVar(&c.Dir, "out", "", "the campaign's folder `DIR` (default chaos-runs/explore-<name>-<time>)")
 	flags.BoolVar(&asJSON, "json", false, "print campaign.json as one line, and nothing else")
 	addNetworkFlag(cmd, &c.Network)
-	cmd.MarkFlagsMutuallyExclusive("sim", "network")
+	completeFlag(cmd, "faults", kindNames(explore.Kinds())...)
 	return cmd
 }
 
 func loadBase(out *console, args []string) (*faultrc.Experiment, error) {
-	if _, err := os.Stat(run.Extension); len(args) == 0 && errors.Is(err, os.ErrNotExist) {
+	if len(args) == 0 && !hasDefault() {
 		return faultrc.New(), nil
 	}
 	x, err := faultrc.Load(append(args, run.Extension)[0])

@@ -3,9 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/chaos/chaos/netem"
 )
@@ -15,7 +17,7 @@ type networkFlag struct{ to *netem.Backend }
 
 func addNetworkFlag(cmd *cobra.Command, to *netem.Backend) {
 	cmd.Flags().Var(networkFlag{to}, "network", "back end for link faults: auto, netem or relay (default auto)")
-	_ = cmd.RegisterFlagCompletionFunc("network", cobra.FixedCompletions([]string{"auto", "netem", "relay"}, cobra.ShellCompDirectiveNoFileComp))
+	completeFlag(cmd, "network", "auto", "netem", "relay")
 }
 
 func (f networkFlag) Type() string   { return "NAME" }
@@ -44,6 +46,30 @@ func (f countFlag) String() string { return strconv.Itoa(*f.to) }
 func (f countFlag) Set(text string) (err error) {
 	if *f.to, err = strconv.Atoi(text); err != nil || *f.to < 1 || *f.to > f.most {
 		return fmt.Errorf("it must be a whole number from 1 to %d", f.most)
+	}
+	return nil
+}
+
+// seedFlag is --seed. It is decimal, as SEED is, where the library's flag would read 010 as 8.
+type seedFlag struct{ to *uint64 }
+
+func (f seedFlag) Type() string   { return "N" }
+func (f seedFlag) String() string { return strconv.FormatUint(*f.to, 10) }
+func (f seedFlag) Set(text string) (err error) {
+	if *f.to, err = strconv.ParseUint(text, 10, 64); err != nil {
+		return fmt.Errorf("it must be a whole number from 0 to %d", uint64(math.MaxUint64))
+	}
+	return nil
+}
+
+// checkSim refuses the flags that only a real cluster has a use for.
+func checkSim(flags *pflag.FlagSet) error {
+	if sim, _ := flags.GetBool("sim"); sim { // Most commands have no such flag.
+		for _, name := range []string{"network", "web"} {
+			if flags.Changed(name) {
+				return fmt.Errorf("--%s is for real clusters, and does not go with --sim", name)
+			}
+		}
 	}
 	return nil
 }

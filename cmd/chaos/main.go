@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -53,11 +51,6 @@ func verdictCode(runs ...*results.Result) error {
 	return exitCode(code)
 }
 
-// interruption is the cause of a context that a signal ended.
-type interruption struct{ signal syscall.Signal }
-
-func (i interruption) Error() string { return "got the signal '" + i.signal.String() + "'" }
-
 func main() { os.Exit(execute(os.Args[1:])) }
 
 func execute(args []string) int {
@@ -71,7 +64,7 @@ func execute(args []string) int {
 	// Until a command's own code runs, an error is one of usage.
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := cmd.ValidateFlagGroups()
+		err := checkSim(cmd.Flags())
 		parsed = err == nil
 		return err
 	}
@@ -107,24 +100,6 @@ func execute(args []string) int {
 	return int(code)
 }
 
-// interruptible returns a context that the first Ctrl-C ends. The second ends
-// the process, and the kernel then ends the clusters.
-func interruptible() context.Context {
-	// A closed stdout becomes a write error, so that a run still completes its directory.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	ctx, cancel := context.WithCancelCause(context.Background())
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-	go func() {
-		first := (<-signals).(syscall.Signal)
-		cancel(interruption{first})
-		<-signals
-		fmt.Fprintln(os.Stderr, "chaos: interrupted again, so leaving at once; the events so far are kept")
-		os.Exit(128 + int(first))
-	}()
-	return ctx
-}
-
 func newRoot(out *console) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "chaos",
@@ -133,7 +108,7 @@ func newRoot(out *console) *cobra.Command {
 the faults of a .faultrc file, and checks who noticed, what they concluded and how long it took.
 
 Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
-3 the experiment could not be carried out; 130 or 143 interrupted.`,
+3 the experiment could not be carried out; 130 or 143 interrupted (128 plus the signal).`,
 		Example:       "  chaos init && chaos run",
 		Version:       run.Version(),
 		SilenceErrors: true,
@@ -157,12 +132,14 @@ Exit codes: 0 every check passed; 1 a check failed; 2 bad input or usage;
 		newAgent(out),
 		newTool(),
 	)
+	addHelpAndCompletion(root)
 	return root
 }
 
-// completeExperiments makes the shell offer .faultrc files.
-func completeExperiments(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-	return []string{"faultrc"}, cobra.ShellCompDirectiveFilterFileExt
+// hasDefault reports whether there is a ./.faultrc. A link to nowhere counts, so that it is reported.
+func hasDefault() bool {
+	_, err := os.Lstat(run.Extension)
+	return !errors.Is(err, os.ErrNotExist)
 }
 
 // orDefault returns the default experiment file if no file is named.
@@ -170,7 +147,7 @@ func orDefault(args []string) ([]string, error) {
 	if len(args) > 0 {
 		return args, nil
 	}
-	if _, err := os.Stat(run.Extension); errors.Is(err, os.ErrNotExist) {
+	if !hasDefault() {
 		return nil, run.Inputf("there is no %s here: name a file, or write one with 'chaos init'", run.Extension)
 	}
 	return []string{run.Extension}, nil

@@ -4,11 +4,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/results"
 )
+
+// mostLines bounds the timeline for each second of a run, as a flood of events would bury the faults.
+const mostLines = 200
 
 // follow makes a run print its timeline as it happens.
 func (c *console) follow(opt *run.Options) {
@@ -16,9 +20,21 @@ func (c *console) follow(opt *run.Options) {
 		c.printf("%s: %s, seed %d", c.paint(bold, r.Name), plural(r.Nodes, "node"), r.Seed)
 		c.status("running")
 	}
+	var second time.Duration
+	lines := 0
 	opt.OnEvent = func(e results.Event) {
-		if run.Notable(e) {
+		if !run.Notable(e) {
+			return
+		}
+		if e.At >= second+time.Second {
+			second, lines = e.At, 0
+		}
+		// The harness's own events, which belong to no node, are never left out.
+		if lines++; lines <= mostLines || e.Node == results.None {
 			c.printf("%s", c.paint(eventColour(e), e.String()))
+		}
+		if lines == mostLines {
+			c.printf("%s", c.paint(faint, "      ... any other events of this second are only in "+results.EventsFile))
 		}
 	}
 }

@@ -73,7 +73,7 @@ func newExec(out *console) *cobra.Command {
 		Use:   "exec NODE -- COMMAND [ARG ...]",
 		Short: "Run a command inside a node of a cluster that is up",
 		Long: `Run a command on a node's network and in its directory, with this command's input and output.
-NODE is a number or 'coordinator'. The exit code is the command's.`,
+NODE is a number, a name such as n1, or 'coordinator' ('leader'). The exit code is the command's.`,
 		Example: `  chaos exec 0 -- ping -c 3 n1
   chaos exec coordinator -- sh -c 'ss -uan | head'`,
 		Args: cobra.MinimumNArgs(2),

@@ -18,8 +18,9 @@ func newReplay(out *console) *cobra.Command {
 		Short: "Run a recorded experiment again, and compare the outcomes",
 		Long: `Run the experiment in a run directory again: the same faults at the same times, with the same seed
 and random picks. A role such as COORDINATOR is resolved afresh. The exit code is that of the new run.`,
-		Example: "  chaos replay chaos-runs/paper-20260101-120000",
-		Args:    cobra.ExactArgs(1),
+		Example:           "  chaos replay chaos-runs/paper-20260101-120000",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeFolders,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !asJSON {
 				out.follow(&opt)

@@ -23,10 +23,8 @@ Campaigns and shards are added up, and a shard that is missing, there twice or o
 The exit code is that of the worst verdict.`,
 		Example: `  chaos report chaos-runs/paper-20260101-120000
   chaos report monday/ tuesday/ --out week`,
-		Args: cobra.MinimumNArgs(1),
-		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-			return nil, cobra.ShellCompDirectiveFilterDirs
-		},
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: completeFolders,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			parts, err := findParts(args)
 			if err != nil {

@@ -25,8 +25,9 @@ func newRun(out *console) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run [FILE|DIR ...]",
 		Short: "Run experiments and judge them",
-		Long: `Run experiments: ./.faultrc by default, and for a folder every .faultrc file below it.
-All of them are read before any starts. A lone run shows its timeline as it happens.`,
+		Long: `Run experiments: ./.faultrc by default, and for a folder every .faultrc file below it, hidden
+folders and run directories aside. All of them are read before any starts.
+A lone run shows its timeline as it happens.`,
 		Example: `  chaos run examples/paper.faultrc
   chaos run experiments/ --jobs 4 --out results
   chaos run failover.faultrc --repeat 20`,
@@ -48,7 +49,7 @@ All of them are read before any starts. A lone run shows its timeline as it happ
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&r.batch.Options.Dir, "out", "", "the run directory `DIR`, or the folder for several (default chaos-runs/<name>-<time>)")
-	flags.Uint64Var(&r.seed, "seed", 0, "use the seed `N` in place of the file's or a random one; each repeat adds 1")
+	flags.Var(seedFlag{&r.seed}, "seed", "use the seed `N` in place of the file's or a random one; each repeat adds 1")
 	addCountFlag(cmd, &r.batch.Repeat, "repeat", 1, 1_000_000, "run each experiment N times, and show the pass rate and latencies of each check")
 	addCountFlag(cmd, &r.batch.Jobs, "jobs", 1, 1000, "run N experiments at once")
 	flags.Var(&r.batch.Shard, "shard", "do only every N-th run, from the K-th on; K counts from 0")
@@ -56,8 +57,6 @@ All of them are read before any starts. A lone run shows its timeline as it happ
 	flags.BoolVar(&r.batch.Options.Simulate, "sim", false, "simulate the built-in agent in virtual time; needs neither Linux nor privileges")
 	flags.StringVar(&r.web, "web", "", "show the runs live at `ADDR`, a PORT on loopback or HOST:PORT; port 0 is any free one")
 	addNetworkFlag(cmd, &r.batch.Options.Network)
-	cmd.MarkFlagsMutuallyExclusive("sim", "network")
-	cmd.MarkFlagsMutuallyExclusive("sim", "web")
 	return cmd
 }
 

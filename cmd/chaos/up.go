@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -55,7 +54,7 @@ func (u *upCommand) load(args []string) (*faultrc.Experiment, error) {
 	file := run.Extension
 	if len(args) > 0 {
 		file = args[0]
-	} else if _, err := os.Stat(file); err != nil {
+	} else if !hasDefault() {
 		u.opt.Name = "cluster"
 		return faultrc.New(), nil
 	}

@@ -25,13 +25,13 @@ func Converge() *ConvergenceMatcher { return &ConvergenceMatcher{} }
 // Within judges the cluster as it is d after the clock starts. It waits for
 // that moment, since a cluster can agree and then fall apart.
 func (m ConvergenceMatcher) Within(d time.Duration) *ConvergenceMatcher {
-	m.within, m.err = d, checkWindow(0, d)
+	m.within, m.err, m.last = d, checkWindow(0, d), outcome{}
 	return &m
 }
 
 // AfterHeal starts the clock when the fault ends.
 func (m ConvergenceMatcher) AfterHeal() *ConvergenceMatcher {
-	m.afterHeal = true
+	m.afterHeal, m.last = true, outcome{}
 	return &m
 }
 
@@ -78,4 +78,6 @@ func (m *ConvergenceMatcher) NegatedFailureMessage(any) string {
 }
 
 // MatchMayChangeInTheFuture lets Eventually and Consistently stop once the outcome is certain.
-func (m *ConvergenceMatcher) MatchMayChangeInTheFuture(any) bool { return !m.last.Final }
+func (m *ConvergenceMatcher) MatchMayChangeInTheFuture(actual any) bool {
+	return m.last.mayChange(actual)
+}

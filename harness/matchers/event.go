@@ -8,6 +8,7 @@ import (
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/bridge"
+	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/internal/judge"
 	"github.com/chaos/chaos/results"
 )
@@ -54,19 +55,19 @@ func Elect() *EventMatcher { return Emit(results.Election) }
 // Of names whom the event is about: a node, [faultrc.TheTarget] or [faultrc.Any].
 func (m EventMatcher) Of(node int) *EventMatcher {
 	m.expect.Of, m.aboutTarget = node, false
-	return &m
+	return m.unused()
 }
 
 // By requires the event from each of some nodes.
 func (m EventMatcher) By(node int, more ...int) *EventMatcher {
 	m.expect.By, m.expect.ByAll = append([]int{node}, more...), false
-	return &m
+	return m.unused()
 }
 
 // ByAll requires the event from each node that is up throughout the window, less the fault's target.
 func (m EventMatcher) ByAll() *EventMatcher {
 	m.expect.By, m.expect.ByAll = nil, true
-	return &m
+	return m.unused()
 }
 
 // Within requires the event at most d after the clock starts.
@@ -76,13 +77,26 @@ func (m EventMatcher) Within(d time.Duration) *EventMatcher { return m.Between(0
 func (m EventMatcher) Between(from, to time.Duration) *EventMatcher {
 	m.expect.From, m.expect.To = from.Truncate(time.Microsecond), to.Truncate(time.Microsecond)
 	m.err = checkWindow(m.expect.From, m.expect.To)
-	return &m
+	return m.unused()
 }
 
 // AfterHeal starts the clock when the fault ends.
 func (m EventMatcher) AfterHeal() *EventMatcher {
 	m.expect.AfterHeal = true
-	return &m
+	return m.unused()
+}
+
+// Never turns the matcher into EXPECT NO: no observer may report the event anywhere in
+// the window. Gomega's Not is weaker, as it holds once a single observer is silent or early.
+func (m EventMatcher) Never() *EventMatcher {
+	m.expect.No = true
+	return m.unused()
+}
+
+// unused forgets what the matcher that this one was copied from has found.
+func (m *EventMatcher) unused() *EventMatcher {
+	m.last = outcome{}
+	return m
 }
 
 // Match implements Gomega's matcher interface.
@@ -90,10 +104,14 @@ func (m *EventMatcher) Match(actual any) (bool, error) {
 	if m.err != nil {
 		return false, m.err
 	}
+	valid := false
 	return m.last.settle(actual, m.expect.To > 0, m.expect.AfterHeal, func(s snapshot) (judge.Progress, error) {
 		e := m.resolved(s)
-		if err := validate(s, e); err != nil {
-			return judge.Progress{}, err
+		if !valid {
+			if err := validate(s, e); err != nil {
+				return judge.Progress{}, err
+			}
+			valid = true
 		}
 		return judge.Expectation(s.x, s.events, s.now, s.Fault, e), nil
 	})
@@ -101,7 +119,11 @@ func (m *EventMatcher) Match(actual any) (bool, error) {
 
 func (m *EventMatcher) resolved(s snapshot) faultrc.Expect {
 	e := m.expect
-	if m.aboutTarget && s.injected.Subject != results.None {
+	switch {
+	case !m.aboutTarget || s.injected.Subject == results.None:
+	case inject.Guarded(s.injected.Task): // TARGET would mean the task.
+		e.Of = s.injected.Subject
+	default:
 		e.Of = faultrc.TheTarget
 	}
 	return e
@@ -124,7 +146,14 @@ func validate(s snapshot, e faultrc.Expect) error {
 			return fmt.Errorf("there is no node %d: the nodes are 0 to %d", node, s.x.Nodes-1)
 		}
 	}
-	return nil
+	// The rest is as for an EXPECT NO below this fault alone, whatever its times.
+	x := *s.x
+	e.No, e.From, e.To, e.AfterHeal = true, 0, 0, false
+	x.File, x.Duration, x.Backbone, x.Injects, x.Expects = "", 0, x.HasBackbone(), nil, []faultrc.Expect{e}
+	if s.Fault != judge.NoFault {
+		x.Injects, x.Expects = []faultrc.Inject{{Fault: s.x.Injects[s.Fault].Fault, Expects: x.Expects}}, nil
+	}
+	return x.Validate()
 }
 
 // FailureMessage implements Gomega's matcher interface.
@@ -138,7 +167,7 @@ func (m *EventMatcher) FailureMessage(any) string {
 func (m *EventMatcher) NegatedFailureMessage(any) string {
 	e := m.resolved(m.last.snapshot)
 	// The language can negate an expectation only if one event meets it.
-	if no := e; !e.ByAll && len(e.By) <= 1 {
+	if no := e; !e.No && !e.ByAll && len(e.By) <= 1 {
 		no.No = true
 		m.missed(no)
 	}
@@ -152,4 +181,6 @@ func (m *EventMatcher) missed(e faultrc.Expect) {
 }
 
 // MatchMayChangeInTheFuture lets Eventually and Consistently stop once the outcome is certain.
-func (m *EventMatcher) MatchMayChangeInTheFuture(any) bool { return !m.last.Final }
+func (m *EventMatcher) MatchMayChangeInTheFuture(actual any) bool {
+	return m.last.mayChange(actual)
+}

@@ -95,6 +95,12 @@ func (o *outcome) settle(actual any, windowed, afterHeal bool, decide func(snaps
 	}
 }
 
+// mayChange is asked before each Match, so the outcome may be that of another fault or cluster.
+func (o *outcome) mayChange(actual any) bool {
+	subject, _ := bridge.Unwrap(actual)
+	return subject != o.Subject || !o.Final
+}
+
 func (o *outcome) message(verb, what string) string {
 	since := "T0"
 	if o.Fault != judge.NoFault {

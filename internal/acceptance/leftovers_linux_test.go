@@ -103,6 +103,7 @@ func TestNothingIsLeft(t *testing.T) {
 		"a failure": {"DURATION = 3s EXPECT NO SUSPICION", "FAIL", nil, 1},
 		"Ctrl-C":    {forever, "interrupted", signal(syscall.SIGINT), 130},
 		"SIGTERM":   {forever, "interrupted", signal(syscall.SIGTERM), 143},
+		"SIGHUP":    {forever, "interrupted", signal(syscall.SIGHUP), 129},
 		"kill -9":   {forever, "", signal(syscall.SIGKILL), -1},
 		"a panic":   {forever, "the user's bug <nil>", nil, 2},
 		"kill -9 of the supervisor": {forever, "supervisor ended early", func(p *process, below []status) {

@@ -30,7 +30,7 @@ func run(m *testing.M) int {
 	}
 	defer os.RemoveAll(bin)
 	chaos = filepath.Join(bin, "chaos")
-	build := exec.Command("go", "build", "-o", chaos, "../../cmd/chaos")
+	build := exec.Command("go", "build", "-trimpath", "-o", chaos, "../../cmd/chaos")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); errors.Join(err, os.Chmod(bin, 0o755)) != nil {
 		fmt.Printf("cannot build chaos: %v\n%s", err, out)

@@ -140,7 +140,7 @@ func (c *campaign) plan() shard.Plan {
 	return shard.Plan{
 		"command": "explore", "version": run.Version(), "experiment": shard.Digest(c.Base),
 		"seed": fmt.Sprint(c.Seed), "runs": fmt.Sprint(c.Runs), "time": c.Budget.String(), "sim": fmt.Sprint(c.Simulate),
-		"faults": fmt.Sprint(slices.Sorted(slices.Values(c.Space.Kinds))), "max-faults": fmt.Sprint(c.Space.MaxFaults),
+		"faults": fmt.Sprint(slices.Sorted(slices.Values(c.Space.Kinds))), "max_faults": fmt.Sprint(c.Space.MaxFaults),
 		"notify": fmt.Sprint(c.Space.Notify),
 		"nodes":  fmt.Sprintf("%d-%d", cmp.Or(c.Space.MinNodes, c.Base.Nodes), cmp.Or(c.Space.MaxNodes, c.Base.Nodes)),
 	}

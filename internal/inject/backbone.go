@@ -43,7 +43,7 @@ func (e *Engine) reboot(f *firing) error {
 		return err
 	}
 	for _, crash := range slices.Clone(e.inForce) {
-		if crash.fault.Kind == faultrc.KindCrash && crash.process == nil && crash.aim.node == node {
+		if crash.cutsPower(node) {
 			if err := e.heal(crash, f.planned); err != nil {
 				return err
 			}

@@ -218,3 +218,12 @@ func TestNamedPartitions(t *testing.T) {
 		}
 	}
 }
+
+func TestANodeThatIsOffCannotBeStopped(t *testing.T) {
+	for _, fault := range []string{"INJECT PAUSE", "FOR 3s INJECT SLOWDOWN"} {
+		s := newStage(t, "INJECT CRASH ON NODE 2 AFTER 1s "+fault+" ON NODE 2 AFTER 2s FOR 1s", Options{})
+		if err := s.runTo(time.Minute); !errors.Is(err, ErrNoTarget) || len(s.events) != 1 {
+			t.Errorf("%s: want nothing to hit, got %v and %v", fault, err, s.events)
+		}
+	}
+}

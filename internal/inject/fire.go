@@ -35,8 +35,21 @@ func (e *Engine) ready(f *firing) error {
 		f.effect, err = e.world.Load(f.fault, nodes)
 	case f.fault.Target.Scope == faultrc.ScopeComponent || f.fault.Target.Scope == faultrc.ScopeTask:
 		err = e.bind(f)
+	case f.fault.Kind != faultrc.KindCrash && e.offThroughout(f):
+		err = fmt.Errorf("%w: node %d is off", ErrNoTarget, a.node)
 	}
 	return err
+}
+
+// offThroughout reports whether a firing's node is off, and not due to boot while the firing lasts.
+func (e *Engine) offThroughout(f *firing) bool {
+	return slices.ContainsFunc(e.inForce, func(crash *firing) bool {
+		return crash.cutsPower(f.aim.node) && (crash.lasts == 0 || f.lasts > 0 && crash.at+crash.lasts >= e.world.Now()+f.lasts)
+	})
+}
+
+func (f *firing) cutsPower(node int) bool {
+	return f.fault.Kind == faultrc.KindCrash && f.process == nil && f.aim.node == node
 }
 
 func (e *Engine) bind(f *firing) error {

@@ -29,7 +29,7 @@ func unaskedExit(e results.Event) string {
 }
 
 func (h *history) oneCoordinatorAnEpoch() results.Check {
-	a := skipped("no election reported an epoch")
+	a := skipped("no election reported an epoch above 0")
 	first := map[uint64]*results.Event{}
 	for _, e := range h.byKind[results.Election] {
 		if e.Epoch == 0 || e.Subject == results.None {

@@ -10,8 +10,9 @@ import (
 	"github.com/chaos/chaos/results"
 )
 
-// NoFault stands for the fault of an expectation whose clock starts at T0.
-const NoFault = -1
+// NoFault stands for the fault of an expectation whose clock starts at T0. It is
+// the number of no inject event, not even that of a scripted reboot.
+const NoFault = results.Rebooting - 1
 
 // Progress is the state of an expectation while a run goes on.
 type Progress struct {
@@ -74,7 +75,7 @@ func (h *history) expect(e faultrc.Expect, s *span) (query, answer) {
 	q := query{no: e.No, kinds: []results.Kind{results.Kind(e.Kind)}, subject: results.None, to: forever}
 	target := results.None
 	if h.complete {
-		q.to = h.end
+		q.to = max(h.end, h.x.Duration) // A cluster that is stopped early leaves the window open.
 	}
 	if s != nil {
 		q.start, target = s.from, s.node
@@ -112,7 +113,7 @@ func (h *history) expect(e faultrc.Expect, s *span) (query, answer) {
 // everyObserver resolves BY ALL: the nodes that are up throughout the window,
 // less the target. A node that runs no program which emits the kind is left
 // out, and so is one whose emitter a fault still holds down when the window
-// closes, unless it has spoken.
+// closes, unless it has spoken. A power cut does not take back what a NO forbids.
 func (h *history) everyObserver(q query, target int) []int {
 	closes := min(q.to, h.end)
 	out := map[int]bool{target: true}
@@ -120,8 +121,8 @@ func (h *history) everyObserver(q query, target int) []int {
 		switch {
 		case s.onLinks(), s.effect == stutter:
 		case s.onNode() && s.effect == kill:
-			out[s.node] = true
-		case !q.no && s.to > closes && h.silences(s, q.kinds[0]) && !h.spoke(q, s.node):
+			out[s.node] = out[s.node] || !q.no || !h.spoke(q, s.node, q.from, s.from)
+		case !q.no && s.to > closes && h.silences(s, q.kinds[0]) && !h.spoke(q, s.node, q.start, q.to):
 			out[s.node] = true
 		}
 	}
@@ -134,8 +135,8 @@ func (h *history) everyObserver(q query, target int) []int {
 	return observers
 }
 
-func (h *history) spoke(q query, node int) bool {
-	for e := range h.within(q.kinds[0], q.start, q.to) {
+func (h *history) spoke(q query, node int, from, to time.Duration) bool {
+	for e := range h.within(q.kinds[0], from, to) {
 		if e.Node == node && q.matches(e) {
 			return true
 		}

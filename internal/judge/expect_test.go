@@ -84,6 +84,33 @@ func TestByAll(t *testing.T) {
 	})
 }
 
+func TestAPowerCutTakesBackNoForbiddenEvent(t *testing.T) {
+	const text = "EXPECT NO SUSPICION BY ALL INJECT CRASH ON NODE 1 AFTER 2s FOR 1s"
+	const run = "2s inject 0; 3s heal 0; 5s end;"
+	expectCheck(t, Checks(transcript(t, text, run+"1s 1 suspicion 0")), "expect/0", "fail .* node 1 reported suspicion")
+	expectCheck(t, Checks(transcript(t, text, run+"4s 1 suspicion 0")), "expect/0", "pass")
+}
+
+func TestAScriptedRebootDoesNotMoveT0(t *testing.T) {
+	x, events := transcript(t, "NODES = 3", "1s 0 suspicion 1")
+	reboot := results.NewEvent(2*time.Second, results.Inject)
+	reboot.Fault, reboot.Subject = results.Rebooting, 2
+	suspicion := faultrc.Expect{Kind: "suspicion", Of: faultrc.Any, To: 1500 * time.Millisecond}
+	if p := Expectation(x, append(events, reboot), time.Minute, NoFault, suspicion); !p.Holds || p.Latency != time.Second {
+		t.Errorf("got %+v", p)
+	}
+}
+
+func TestAProhibitionThatCouldNotFailIsNamed(t *testing.T) {
+	for by, want := range map[string]int{"0": 1, "0,1": 0} {
+		var r results.Result
+		x, events := transcript(t, "CHECKS = OFF INJECT CRASH ON NODE 0 AFTER 1s EXPECT NO ELECTION BY "+by, "1s inject 0; 4s end")
+		if Decide(&r, x, events); len(r.Warnings) != want {
+			t.Errorf("BY %s: want %d warnings, got %q", by, want, r.Warnings)
+		}
+	}
+}
+
 func TestAStallIsNamedAndChangesNothing(t *testing.T) {
 	const text = "INJECT CRASH ON NODE 1 AFTER 1s EXPECT SUSPICION WITHIN 250ms"
 	const run = "1s inject 0; 1.4s 0 suspicion 1; 3s end;"
@@ -100,6 +127,8 @@ func TestVerdicts(t *testing.T) {
 		{"EXPECT ELECTION", "4s end", "", results.VerdictFail},
 		{"EXPECT NO ELECTION", "4s end", "the disk is full", results.VerdictError},
 		{"EXPECT NO ELECTION WITHIN 9s", "4s end", "", results.VerdictError},
+		{"DURATION = 9s EXPECT NO ELECTION", "4s end", "", results.VerdictError},
+		{"SETTLE = 9s EXPECT NO ELECTION", "4s end", "", results.VerdictError},
 		{"CHECKS = OFF", "4s end", "", results.VerdictError},
 	} {
 		r := results.Result{Error: c.failure}

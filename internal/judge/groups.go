@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
-	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/results"
 )
 
@@ -125,27 +124,4 @@ func Convergence(x *faultrc.Experiment, events []results.Event, now time.Duratio
 	}
 	p.Text = "the cluster converged at " + show(p.Latency)
 	return p
-}
-
-func (h *history) hasCoordinator(events []results.Event, now time.Duration) Progress {
-	var roles inject.Roles
-	for _, e := range events {
-		roles.Observe(e)
-	}
-	coordinator := roles.Coordinator(func(k int) bool {
-		return h.findFault(now, now, func(s *span) bool { return s.hits(k) && s.onNode() && s.effect != stutter }) == nil
-	})
-	if !h.isNode(coordinator) {
-		return Progress{Text: "no node that is up is coordinator"}
-	}
-	var since time.Duration
-	for _, e := range slices.Backward(h.byKind[results.Election]) {
-		if e.Subject != coordinator && since != 0 {
-			break
-		}
-		if e.Subject == coordinator {
-			since = e.At
-		}
-	}
-	return Progress{Holds: true, Latency: max(since, 0), Text: fmt.Sprintf("node %d has been coordinator since %s", coordinator, show(since))}
 }

@@ -13,7 +13,11 @@ import (
 
 // Checks judges a run from its events, which must be in order of time.
 func Checks(x *faultrc.Experiment, events []results.Event) []results.Check {
-	h := newHistory(x, events)
+	return newHistory(x, events).checks(events)
+}
+
+func (h *history) checks(events []results.Event) []results.Check {
+	x := h.x
 	derived := x.Checks && x.System == nil
 	var checks []results.Check
 	for i, e := range x.Expects {
@@ -56,8 +60,10 @@ const Unchecked = "no check applied, so the run shows nothing"
 // Decide fills in a result's checks, warnings and verdict. A result that
 // already holds an Error keeps the verdict "error" whatever its checks say.
 func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
-	r.Checks = append(Checks(x, events), r.Checks...)
-	r.Warnings = append(r.Warnings, warnings(x, events, r.Counters)...)
+	h := newHistory(x, events)
+	r.Checks = append(h.checks(events), r.Checks...)
+	r.Warnings = append(r.Warnings, h.warnings(events, r.Counters)...)
+	unsettled := slices.IndexFunc(r.Checks, func(c results.Check) bool { return c.ID == settleID && c.Status == results.StatusSkip })
 	switch {
 	case r.Error != "":
 		r.Verdict = results.VerdictError
@@ -65,32 +71,13 @@ func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
 		r.Verdict = results.VerdictFail
 	case slices.ContainsFunc(r.Checks, func(c results.Check) bool { return !c.Derived && c.Reason == windowOpen }):
 		r.Verdict, r.Error = results.VerdictError, "the run ended before the window of an expectation closed"
+	case unsettled >= 0:
+		r.Verdict, r.Error = results.VerdictError, "SETTLE could not be checked: "+r.Checks[unsettled].Reason
 	case r.Count(results.StatusPass) > 0:
 		r.Verdict = results.VerdictPass
 	default:
 		r.Verdict, r.Error = results.VerdictError, Unchecked
 	}
-}
-
-func warnings(x *faultrc.Experiment, events []results.Event, counters []results.Counters) []string {
-	var all []string
-	for _, c := range counters {
-		if c.Fault < len(x.Injects) && x.Injects[c.Fault].Fault.OnLinks() && c.Seen == 0 {
-			all = append(all, c.Text+" touched no frame: nothing was sent on its links while it was in force")
-		}
-		if c.Overflowed > 0 {
-			all = append(all, fmt.Sprintf("%s lost %d frames that it was not asked to: its queue overflowed", c.Text, c.Overflowed))
-		}
-	}
-	for _, e := range events {
-		if late := e.At - e.Planned; (e.Kind == results.Inject || e.Kind == results.Heal) && !e.Replaced && late > max(x.Tolerance, margin) {
-			all = append(all, fmt.Sprintf("the %s of %s came %s late, as the host held the harness up", e.Kind, e.Detail, show(late)))
-		}
-		if e.Failed && !x.Checks {
-			all = append(all, unaskedExit(e))
-		}
-	}
-	return all
 }
 
 // stallNote points out that the host, and not the system, may have caused a

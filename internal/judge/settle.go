@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -9,13 +10,15 @@ import (
 	"github.com/chaos/chaos/results"
 )
 
+const settleID = "settle"
+
 func settleText(x *faultrc.Experiment) string {
 	return "there is a coordinator " + show(x.Settle) + " after all has healed"
 }
 
 // settled is the check of SETTLE.
 func (h *history) settled(events []results.Event) results.Check {
-	return h.whole(h.coordinatorAfterHeal(events), "settle", settleText(h.x))
+	return h.whole(h.coordinatorAfterHeal(events), settleID, settleText(h.x))
 }
 
 func (h *history) coordinatorAfterHeal(events []results.Event) answer {
@@ -30,7 +33,7 @@ func (h *history) coordinatorAfterHeal(events []results.Event) answer {
 	if due > h.end {
 		return skipped("the run ends %s after the last heal", show(h.end-healed))
 	}
-	events = slices.DeleteFunc(slices.Clone(events), func(e results.Event) bool { return e.At > due || h.diedWith(e, due) })
+	events = slices.DeleteFunc(slices.Clone(events), func(e results.Event) bool { return e.At > due })
 	p := h.hasCoordinator(events, due)
 	if !p.Holds {
 		return answer{status: results.StatusFail, reason: "expected a coordinator at " + show(due) + ", but " + p.Text}
@@ -38,16 +41,52 @@ func (h *history) coordinatorAfterHeal(events []results.Event) answer {
 	return answer{status: results.StatusPass, latency: new(results.ToMicros(max(p.Latency-healed, 0)))}
 }
 
-// diedWith reports whether an event is a program's own claim to coordinate, and
-// the program has ended by t. Its next life has to make the claim again.
-func (h *history) diedWith(claim results.Event, t time.Duration) bool {
-	if claim.Kind != results.Election || claim.Node != claim.Subject {
+func (h *history) hasCoordinator(events []results.Event, now time.Duration) Progress {
+	var roles inject.Roles
+	for _, e := range events {
+		if !h.lapsed(e, now) {
+			roles.Observe(e)
+		}
+	}
+	coordinator := roles.Coordinator(func(k int) bool {
+		main := inject.ComponentOf(h.x, faultrc.Component(k), k)
+		return h.findFault(now, now, func(s *span) bool {
+			return s.hits(k) && s.effect != stutter && (s.onNode() || s.inject.Program == main.Program && s.inject.Task == main.Task)
+		}) == nil
+	})
+	if !h.isNode(coordinator) {
+		return Progress{Text: "no node that is up is coordinator"}
+	}
+	var since time.Duration
+	for _, e := range slices.Backward(h.byKind[results.Election]) {
+		if e.Subject != coordinator && since != 0 {
+			break
+		}
+		if e.Subject == coordinator {
+			since = e.At
+		}
+	}
+	return Progress{Holds: true, Latency: max(since, 0), Text: fmt.Sprintf("node %d has been coordinator since %s", coordinator, show(since))}
+}
+
+// lapsed reports whether an event is an election whose program has ended by t, both
+// on the node that reported it and on the one that it names. A later life has to say it again.
+func (h *history) lapsed(claim results.Event, t time.Duration) bool {
+	if claim.Kind != results.Election {
 		return false
 	}
+	var reporter, subject bool
 	for e := range h.within(results.Exit, claim.At, t) {
-		if e.Node == claim.Node && e.Program == claim.Program && e.Task != "I" && !inject.Guarded(e.Task) {
-			return true
+		if e.Program == claim.Program && e.Task != "I" && !inject.Guarded(e.Task) {
+			reporter, subject = reporter || e.Node == claim.Node, subject || e.Node == claim.Subject
+		}
+		if reporter && subject {
+			return !h.isOneshot(claim.Program)
 		}
 	}
 	return false
+}
+
+func (h *history) isOneshot(program string) bool {
+	return h.x.System != nil && slices.ContainsFunc(h.x.System.Programs, func(p faultrc.Program) bool { return p.Name == program && p.Oneshot })
 }

@@ -35,3 +35,31 @@ func TestSettle(t *testing.T) {
 		}
 	}
 }
+
+func TestAnElectionLapsesWithThoseWhoKnewOfIt(t *testing.T) {
+	x := faultrc.New()
+	x.System = &faultrc.System{Programs: []faultrc.Program{{Name: "app"}, {Name: "setup", Oneshot: true}}}
+	x.Injects = []faultrc.Inject{{Fault: faultrc.Crash(faultrc.Component(0))}}
+	by := func(program string, node int, kind results.Kind, subject int) results.Event {
+		return results.Event{Kind: kind, Node: node, Subject: subject, Program: program}
+	}
+	heard, exit0, exit1 := by("app", 1, results.Election, 0), by("app", 0, results.Exit, 0), by("app", 1, results.Exit, 1)
+	for name, c := range map[string]struct {
+		events []results.Event
+		want   bool
+	}{
+		"the reporter has ended":      {[]results.Event{heard, exit1}, true},
+		"the coordinator has":         {[]results.Event{heard, exit0}, true},
+		"both have":                   {[]results.Event{heard, exit0, exit1}, false},
+		"a lone coordinator has":      {[]results.Event{by("app", 0, results.Election, 0), exit0}, false},
+		"a oneshot has done its job":  {[]results.Event{by("setup", 0, results.Election, 0), by("setup", 0, results.Exit, 0)}, true},
+		"a fault keeps it dead still": {[]results.Event{heard, by("app", results.None, results.Inject, 0), exit0}, false},
+	} {
+		for i := range c.events {
+			c.events[i].At = time.Duration(i) * time.Second
+		}
+		if p := Convergence(x, c.events, time.Minute); p.Holds != c.want {
+			t.Errorf("%s: want %v, got %+v", name, c.want, p)
+		}
+	}
+}

@@ -68,6 +68,9 @@ func (h *history) findSpans() {
 	for i := range h.spans {
 		s := &h.spans[i]
 		h.longestHold = max(h.longestHold, s.holds())
+		if h.survived(s) {
+			s.effect = harmless
+		}
 		if s.to == forever && s.effect != harmless {
 			h.unhealed = append(h.unhealed, s)
 		}
@@ -75,6 +78,19 @@ func (h *history) findSpans() {
 			h.nodes[s.node].faults = append(h.nodes[s.node].faults, s)
 		}
 	}
+}
+
+// survived reports whether a program of another system outlived a signal that would end the agent.
+func (h *history) survived(s *span) bool {
+	if h.x.System == nil || s.effect != kill || s.in.Fault.Kind != faultrc.KindSignal {
+		return false
+	}
+	for e := range h.within(results.Exit, s.from, s.to) {
+		if e.Node == s.node && e.Program == s.inject.Program {
+			return false
+		}
+	}
+	return true
 }
 
 func plannedLength(in *faultrc.Inject) time.Duration {

@@ -73,7 +73,7 @@ func (f *feed) heal(ctx context.Context, fault int) (healed []Fault, err error) 
 
 // node finds a node by its number, its name or the word "coordinator".
 func (f *feed) node(name string) (int, error) {
-	if strings.EqualFold(name, "coordinator") {
+	if strings.EqualFold(name, "coordinator") || strings.EqualFold(name, "leader") {
 		if k := f.cluster.Coordinator(); k != results.None {
 			return k, nil
 		}

@@ -41,6 +41,9 @@ func (m *Monitor) routes() http.Handler {
 	mux.Handle("POST /api/faults", answer(m, postFault))
 	mux.Handle("DELETE /api/faults", answer(m, deleteFaults))
 	mux.Handle("DELETE /api/faults/{fault}", answer(m, deleteFaults))
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		refuse(w, http.StatusNotFound, "there is no route "+r.Method+" "+r.URL.Path)
+	})
 	return mux
 }
 

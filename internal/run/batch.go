@@ -58,7 +58,7 @@ func (b Batch) runShard(ctx context.Context) (all [][]*results.Result, err error
 		}
 	}
 	record := shard.Record{Shard: b.Shard, Dir: b.Options.Dir, Plan: shard.Plan{
-		"command": "run", "version": Version(), "experiments and seeds": shard.Digest(b.Experiments...),
+		"command": "run", "version": Version(), "experiments_and_seeds": shard.Digest(b.Experiments...),
 		"repeat": fmt.Sprint(b.Repeat), "sim": fmt.Sprint(b.Options.Simulate),
 	}}
 	if err := record.Write(); err != nil {

@@ -59,6 +59,9 @@ func Explain(res *results.Result, events []results.Event) string {
 			from, to = stretch(c, events)
 		}
 	}
+	for _, warning := range res.Warnings {
+		fmt.Fprintf(&b, "warning: %s\n", warning)
+	}
 	fmt.Fprintf(&b, "timeline:\n%s", Excerpt(events, from, to))
 	fmt.Fprintf(&b, "the run is kept in %s\nreplay it with: %s", res.Dir, ReplayCommand(res.Dir))
 	return b.String()

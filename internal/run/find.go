@@ -9,6 +9,7 @@ import (
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/guarded"
+	"github.com/chaos/chaos/internal/walk"
 	"github.com/chaos/chaos/results"
 )
 
@@ -38,17 +39,14 @@ func Find(paths ...string) ([]string, error) {
 
 func findBelow(root string) ([]string, error) {
 	var files []string
-	// The separator makes the walk follow a root that is a link.
-	root += string(filepath.Separator)
-	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil || path == root:
-			return err
-		case entry.IsDir():
-			if _, err := os.Stat(filepath.Join(path, results.EventsFile)); err == nil || strings.HasPrefix(entry.Name(), ".") {
+	err := walk.Tree(root, func(path string, isDir bool) error {
+		switch name := filepath.Base(path); {
+		case path == root:
+		case isDir:
+			if strings.HasPrefix(name, ".") || holds(path, results.EventsFile) && holds(path, results.ExperimentFile) {
 				return fs.SkipDir
 			}
-		case strings.EqualFold(filepath.Ext(path), Extension) && !strings.HasPrefix(entry.Name(), "._"): // macOS adds those.
+		case strings.EqualFold(filepath.Ext(name), Extension) && !strings.HasPrefix(name, "._"): // macOS adds those.
 			files = append(files, path)
 		}
 		return nil

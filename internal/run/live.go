@@ -2,6 +2,7 @@ package run
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -97,7 +98,9 @@ func (c *Cluster) Fail(text, reason string) {
 			} else {
 				x.Injects[fault].Expects = append(x.Injects[fault].Expects, e)
 			}
-			if x.Validate() == nil {
+			if err := x.Validate(); err != nil {
+				res.Warnings = append(res.Warnings, fmt.Sprintf("a replay will not check what the test missed: %v", err))
+			} else {
 				*c.record.x = *x
 			}
 		}

@@ -15,6 +15,9 @@ import (
 
 // Open reads a run directory with the experiment that it records.
 func Open(dir string) (*results.Run, *faultrc.Experiment, error) {
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return nil, nil, Inputf("%s is a file, not a run directory; 'chaos run' takes an experiment's file", dir)
+	}
 	stored, err := results.Load(dir)
 	if err != nil {
 		return nil, nil, InputError{err}

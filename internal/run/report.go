@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/chaos/chaos/internal/report"
+	"github.com/chaos/chaos/internal/walk"
 	"github.com/chaos/chaos/results"
 )
 
@@ -50,11 +51,7 @@ func FindRuns(paths ...string) ([]string, error) {
 			return nil, Inputf("%s %w", root, ErrNoRuns)
 		}
 		for _, dir := range found {
-			place, _ := filepath.Abs(dir)
-			if target, err := filepath.EvalSymlinks(place); err == nil {
-				place = target
-			}
-			if !seen[place] {
+			if place := walk.Real(dir); !seen[place] {
 				dirs, seen[place] = append(dirs, dir), true
 			}
 		}
@@ -66,10 +63,9 @@ func runsBelow(root string) (dirs []string, err error) {
 	if info, err := os.Stat(root); err != nil || !info.IsDir() {
 		return nil, err
 	}
-	// The separator makes the walk follow a root that is a link.
-	err = filepath.WalkDir(root+string(filepath.Separator), func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.IsDir() {
-			return err
+	err = walk.Tree(root, func(path string, isDir bool) error {
+		if !isDir {
+			return nil
 		}
 		if holds(path, results.EventsFile) || (holds(path, results.ResultFile) && holds(path, results.ExperimentFile)) {
 			dirs = append(dirs, filepath.Clean(path))

@@ -15,6 +15,7 @@ import (
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/atomicfile"
+	"github.com/chaos/chaos/internal/walk"
 )
 
 const (
@@ -65,7 +66,8 @@ func (s *Shard) Set(text string) error {
 	return nil
 }
 
-// Plan holds, by name, all that the shards of one whole have in common.
+// Plan holds, by name, all that the shards of one whole have in common. It is
+// only ever compared, and its keys may change with the version, which is one of them.
 type Plan map[string]string
 
 // Digest stands for some experiments in a Plan.
@@ -123,15 +125,14 @@ func Load(dir string) (Record, error) {
 func Find(name string, paths ...string) ([]string, error) {
 	var dirs []string
 	seen := map[string]bool{}
-	visit := func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.IsDir() {
-			return err
-		}
-		file, err := filepath.EvalSymlinks(filepath.Join(path, name))
-		if err != nil {
+	visit := func(path string, isDir bool) error {
+		if !isDir {
 			return nil
 		}
-		if file, _ = filepath.Abs(file); !seen[file] {
+		if _, err := os.Stat(filepath.Join(path, name)); err != nil {
+			return nil
+		}
+		if file := walk.Real(filepath.Join(path, name)); !seen[file] {
 			dirs, seen[file] = append(dirs, filepath.Clean(path)), true
 		}
 		return fs.SkipDir
@@ -139,8 +140,7 @@ func Find(name string, paths ...string) ([]string, error) {
 	var errs error
 	for _, root := range paths {
 		if info, err := os.Stat(root); err == nil && info.IsDir() {
-			// The separator makes the walk follow a root that is a link.
-			errs = errors.Join(errs, filepath.WalkDir(root+string(filepath.Separator), visit))
+			errs = errors.Join(errs, walk.Tree(root, visit))
 		}
 	}
 	return dirs, errs

@@ -62,6 +62,7 @@ var traps = []struct {
 
 var (
 	plainSpaces = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ")
+	notATime    = regexp.MustCompile(`cannot unmarshal !!\w+ (\S+) into time.Duration`)
 	unknownKey  = regexp.MustCompile(`field (\S+) not found in type \S+`)
 )
 
@@ -84,7 +85,7 @@ func read(path string) (f file, err error) {
 	if err = decoder.Decode(&f); errors.Is(err, io.EOF) {
 		return f, errors.New("the file is empty")
 	} else if err != nil {
-		return f, errors.New(unknownKey.ReplaceAllString(err.Error(), "unknown key $1"))
+		return f, errors.New(notATime.ReplaceAllString(unknownKey.ReplaceAllString(err.Error(), "unknown key $1"), "$1 is not a time with a unit, such as 400ms"))
 	}
 	return f, nil
 }

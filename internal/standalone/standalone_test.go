@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"runtime"
 	"strings"
 	"testing"
 
@@ -19,7 +18,7 @@ const (
 node: 0
 peers: [127.0.0.1:7400, 127.0.0.1:7401]
 key_file: key
-script: it's "rules"
+script: it's my.rules
 tasks:
   - name: worker
     run: exec "my worker" --port 80
@@ -29,10 +28,7 @@ tasks:
 
 func load(t *testing.T, dir, config, script string) (agentbin.Config, error) {
 	t.Helper()
-	if runtime.GOOS == "windows" {
-		t.Skip("a key cannot be closed to other users by its mode here")
-	}
-	for name, text := range map[string]string{"agent.yaml": config, `it's "rules"`: script, "key": "0123456789abcdef"} {
+	for name, text := range map[string]string{"agent.yaml": config, `it's my.rules`: script, "key": "0123456789abcdef"} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -77,6 +73,7 @@ func TestWhatCouldChangeACommandIsNamed(t *testing.T) {
 		{`"my worker" --port`, "worker –port", "line 8: there is a typographic"},
 		{"    run", "\trun", "line 8: YAML is indented with spaces"},
 		{"Café", strings.Repeat("x", largestFile), "larger than the limit"},
+		{"node: 0", "timeouts: {mia_recv: 400}", "line 2: `400` is not a time with a unit"},
 		{"node:", "nod:", "unknown key nod"},
 	} {
 		if _, err := load(t, t.TempDir(), strings.Replace(cleanConfig, c[0], c[1], 1), cleanScript); err == nil || !strings.Contains(err.Error(), c[2]) {

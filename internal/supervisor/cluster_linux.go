@@ -139,10 +139,19 @@ func (c *cluster) record(e results.Event) {
 		c.early = append(c.early, e)
 		return
 	}
-	e.At -= c.t0
+	// If T0 waits for no condition, chance alone decides on which side of it a program's first lines fall.
+	if e.At -= c.t0; e.At < 0 && e.Kind != results.Start && e.Kind != results.Ready && c.waitsForNothing() {
+		e.At = 0
+	}
 	c.send(e)
 	c.engine.Observe(e)
 }
+
+func (c *cluster) waitsForNothing() bool {
+	return c.x.System != nil && !slices.ContainsFunc(c.x.System.Programs, func(p faultrc.Program) bool { return hasCondition(p.Ready) })
+}
+
+func hasCondition(r faultrc.Ready) bool { return r.Log != "" || r.TCP != 0 || r.Event != "" }
 
 // send takes an event stamped with the time since T0.
 func (c *cluster) send(e results.Event) {

@@ -3,6 +3,8 @@ package supervisor
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -104,7 +106,12 @@ func (p *program) eventLine(t *tree, text []byte, arrived time.Duration) {
 	c := p.node.c
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if err != nil {
+	// The other fields are read all the same, and an event that is dropped could let an EXPECT NO pass.
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && r.Kind != "" {
+		if wrong.Field != "task" && wrong.Field != "pid" {
+			p.complain("field", "ignored the %s of the event %q: it cannot be a %s", wrong.Field, excerpt(text), wrong.Value)
+		}
+	} else if err != nil {
 		p.complain("json", "ignored the event %q: %v", excerpt(text), err)
 		return
 	}
@@ -141,6 +148,11 @@ func (p *program) agentEvent(t *tree, e results.Event, r reported) {
 			p.followTask(t, r.Task, r.Pid, e.At)
 		}
 		p.node.c.record(e)
+	case results.TaskExit:
+		p.node.c.record(e)
+		if missing := e.Detail == "exit status 126" || e.Detail == "exit status 127"; missing {
+			p.node.c.finish(fmt.Sprintf("cannot start task %s on node %d: %s%s\nnote: a relative path starts in the node's directory", e.Task, e.Node, e.Detail, p.log.lastLines()))
+		}
 	case results.Reboot:
 		p.node.c.record(e)
 		p.node.c.alarm.ring() // The engine has an act for it.

@@ -12,10 +12,6 @@ import (
 	"github.com/chaos/chaos/results"
 )
 
-// signalGrace is how long after a signal that need not be fatal, such as HUP,
-// an exit still counts as asked for.
-const signalGrace = time.Second
-
 // life is one life of a component: a program's whole tree, or one task of the agent.
 type life struct {
 	program *program
@@ -25,10 +21,11 @@ type life struct {
 	// pidfd follows a task, which need not be the supervisor's child.
 	pidfd *os.File
 
-	stopped bool
+	// stopped is a fault's hold, and suspended that of a signal such as TSTP.
+	stopped, suspended bool
 	// ending says that a fault asked it to end, and killed that it has no say.
 	ending, killed bool
-	signalled      time.Duration
+	signals        signals
 	// revived is when the task's partner set out to replace it.
 	revived time.Duration
 	over    bool
@@ -39,20 +36,26 @@ func (l *life) doom() { l.ending, l.killed = true, true }
 // Signal implements inject.Process.
 func (l *life) Signal(number int) error {
 	sig := unix.Signal(number)
-	switch sig {
-	case unix.SIGKILL:
+	if sig == unix.SIGKILL {
 		l.doom()
 		delete(l.program.wanted, l.task)
-	case unix.SIGTERM, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT:
-		l.ending = true
 	}
-	l.signalled = Monotonic()
+	l.ending = l.ending || asksToEnd(sig)
+	l.suspended = l.suspended || sig == unix.SIGTSTP || sig == unix.SIGTTIN || sig == unix.SIGTTOU
+	l.noteRunning()
+	l.signals.note(sig)
 	return l.send(sig)
+}
+
+// noteRunning has to follow each change in whether the process can run.
+func (l *life) noteRunning() {
+	l.signals.advance(Monotonic(), !l.stopped && !l.suspended && !l.program.node.stopped)
 }
 
 // SetStopped implements inject.Process.
 func (l *life) SetStopped(stopped bool) error {
 	if l.stopped = stopped; stopped {
+		l.noteRunning()
 		return l.send(unix.SIGSTOP)
 	}
 	return l.Continue()
@@ -63,10 +66,8 @@ func (l *life) Continue() error {
 	if l.stopped || l.program.node.stopped {
 		return nil
 	}
-	// A signal that waited for the process to run takes effect now.
-	if l.signalled != 0 {
-		l.signalled = Monotonic()
-	}
+	l.suspended = false
+	l.noteRunning()
 	return l.send(unix.SIGCONT)
 }
 
@@ -84,7 +85,14 @@ func (l *life) send(sig unix.Signal) error {
 
 func (l *life) asked() bool {
 	// The end of a guarded task is the backbone's to report.
-	return inject.Guarded(l.task) || l.ending || l.revived != 0 || (l.signalled != 0 && Monotonic()-l.signalled < signalGrace)
+	if inject.Guarded(l.task) || l.killed || l.revived != 0 {
+		return true
+	}
+	l.noteRunning()
+	if l.task != wholeProgram {
+		return l.signals.explain(0) // The tree's status is not the task's.
+	}
+	return l.signals.explain(l.tree.status)
 }
 
 func (p *program) begin(l *life, at time.Duration) {
@@ -197,7 +205,7 @@ func (l *life) end(at time.Duration, how string) {
 	case !e.Failed:
 	case l.commandMissing(): // With no ready condition, T0 may have passed.
 		c.finish(fmt.Sprintf("cannot start %v: %s", p, e.Detail))
-	case c.t0 == 0:
+	case c.t0 == 0 && !p.ready: // Whether the others are ready yet is a race, and must not decide.
 		c.finish(fmt.Sprintf("%v ended during start-up: %s", p, e.Detail))
 	}
 	p.node.advance()
@@ -207,7 +215,7 @@ func (l *life) end(at time.Duration, how string) {
 // on a command that it could not find (127) or execute (126).
 func (l *life) commandMissing() bool {
 	p, status := l.program, l.tree.status.ExitStatus()
-	proven := p.ready && (p.Ready.Log != "" || p.Ready.TCP != 0 || p.Ready.Event != "")
+	proven := p.ready && hasCondition(p.Ready)
 	return p.starts == 1 && !proven && (status == 126 || status == 127)
 }
 

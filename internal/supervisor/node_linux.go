@@ -137,7 +137,14 @@ func (n *node) setStopped(stopped bool) error {
 	if n.stopped == stopped {
 		return nil
 	}
-	if n.stopped = stopped; stopped {
+	n.stopped = stopped
+	for _, p := range n.programs {
+		for _, l := range p.lives {
+			l.suspended = false // The CONT that ends the node's stop ends this too.
+			l.noteRunning()
+		}
+	}
+	if stopped {
 		return n.signal(unix.SIGSTOP)
 	}
 	defer n.advance()

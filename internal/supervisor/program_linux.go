@@ -130,7 +130,7 @@ func (p *program) awaitReady() {
 		switch {
 		case !pending():
 		case c.t0 == 0:
-			c.finish(fmt.Sprintf("%v was not ready after %v: %s%s%s", p, timeout, p.readyCondition(), p.log.lastLines(), p.bufferingNote()))
+			c.finish(fmt.Sprintf("%v was not ready after %v: %s%s%s%s", p, timeout, p.readyCondition(), p.log.lastLines(), p.bufferingNote(), c.earlyExitNote()))
 		case len(p.lives) > 0: // Faults may be the reason, so the checks decide.
 			c.warn("%v was not ready %v after it restarted: %s", p, timeout, p.readyCondition())
 		}
@@ -143,6 +143,15 @@ func (p *program) bufferingNote() string {
 		return ""
 	}
 	return "\nnote: only stdout and stderr are read, and many programs hold back what they print to a pipe; try stdbuf -oL before the command"
+}
+
+// earlyExitNote names a program that has died since it was ready, as the others may be waiting for it.
+func (c *cluster) earlyExitNote() string {
+	i := slices.IndexFunc(c.early, func(e results.Event) bool { return e.Failed })
+	if i < 0 {
+		return ""
+	}
+	return fmt.Sprintf("\nnote: %s on node %d had ended: %s", c.early[i].Program, c.early[i].Node, c.early[i].Detail)
 }
 
 // probePort connects from inside the node, where no link fault is in the way.

@@ -105,6 +105,9 @@ func explainExec(dir, path string, err error) error {
 	if !filepath.IsAbs(path) {
 		file = filepath.Join(dir, path)
 	}
+	if _, gone := os.Stat(dir); gone != nil {
+		return fmt.Errorf("the node's directory was moved or removed during the run: %w", gone)
+	}
 	var cause string
 	switch _, absent := os.Stat(file); {
 	case absent != nil && file != path:

@@ -30,6 +30,8 @@ type stream struct {
 	mu      sync.Mutex
 	partial []byte
 	offset  int64
+	// arrived is when the last bytes did.
+	arrived time.Duration
 }
 
 // open makes the pipe and returns the program's end.
@@ -85,8 +87,9 @@ func (s *stream) read(fd int) (int, error) {
 		s.offset = s.copy(data)
 	}
 	if n == 0 && len(s.partial) > 0 {
-		data = []byte{'\n'}
+		at, data = s.arrived, []byte{'\n'} // The line is not news of the program's end.
 	}
+	s.arrived = at
 	for text := range bytes.Lines(data) {
 		s.offset += int64(len(text))
 		whole := text[len(text)-1] == '\n'

@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -35,8 +36,15 @@ const Usage = `Talk to the agent on this node. A guarded task has this command o
   --task NAME      the task to speak for (default $CHAOS_TASK)
   --timeout TIME   how long to wait for the agent and the other nodes (default 10s)
 
+Examples:
+  chaos-tool report disk_error "sda: 3 retries"
+  chaos tool --socket agent-0/run/agent.sock --task worker beat 2s
+
 Exit codes: 0 done; 1 no majority; 2 bad usage; 3 no answer in time, or a full database.
 trap exits as its command did.`
+
+// Names are the tools.
+var Names = []string{"report", "beat", "disarm", "trap", "vote", "majority", "status"}
 
 type usageError struct{ error }
 
@@ -52,13 +60,15 @@ func Main(args []string) int {
 	timeout := flags.Duration("timeout", 10*time.Second, "")
 	err := flags.Parse(args)
 	switch args = flags.Args(); {
-	case errors.Is(err, flag.ErrHelp):
+	case errors.Is(err, flag.ErrHelp), len(args) == 2 && (args[1] == "--help" || args[1] == "-h"):
 		fmt.Println(Usage)
 		return 0
 	case err != nil:
 		err = usageError{err}
-	case len(args) == 0:
-		err = usagef("name one of report, beat, disarm, trap, vote, majority and status")
+	case len(args) == 0 || !slices.Contains(Names, args[0]):
+		err = usagef("name one of %s", strings.Join(Names, ", "))
+	case len(args) > 1 && strings.HasPrefix(args[1], "--") && flags.Lookup(strings.SplitN(args[1][2:], "=", 2)[0]) != nil:
+		err = usagef("%s has to come before %s", args[1], args[0])
 	case client.Task == "" && args[0] != "status" && args[0] != "majority":
 		err = usagef("no --task is given, and CHAOS_TASK is not set")
 	case args[0] == "trap" && len(args) > 1:

@@ -70,6 +70,29 @@ programs:
 		Entry("for a parent that leaves a child behind", "sleep 600 & hold; exit 3", false, "exit status 3"),
 	)
 
+	DescribeTable("fails, and does not void the run, for a program that dies as soon as it is ready", func(ctx SpecContext, program string) {
+		c := launch(ctx, "programs: [{name: app, "+program+"}]", "NODES = 8")
+		Eventually(c.Events).WithArguments(results.Exit).Should(HaveLen(8))
+		Expect(onlyFailure(c).Reason).To(ContainSubstring("exit status 1"))
+	},
+		Entry("at its start", "run: ['false']"),
+		Entry("by its log", "run: echo up; exit 1, ready: {log: up}"),
+	)
+
+	It("fails for a crash after a signal that the program survived", func(ctx SpecContext) {
+		c := launch(ctx, `programs: [{name: app, ready: {log: up}, run: "trap 'kill -SEGV $$' QUIT; echo up; while :; do sleep 1 & wait; done"}]`, "NODES = 1")
+		inject(ctx, c, faultrc.Signal(faultrc.Component(0), "QUIT"))
+		Eventually(c.Events).WithArguments(results.Exit).Should(HaveLen(1))
+		Expect(onlyFailure(c).Reason).To(ContainSubstring("SIGSEGV"))
+	})
+
+	It("passes a death by a signal that had to wait for the end of a pause", func(ctx SpecContext) {
+		Expect(run(ctx, "programs: [{name: app, run: [sleep, '600']}]", `NODES = 1
+			INJECT PAUSE ON NODE 0 AFTER 0 FOR 1.5s
+			INJECT SIGNAL HUP ON COMPONENT 0 AFTER 100ms
+			EXPECT EXIT OF TARGET`)).To(haveVerdict(results.VerdictPass))
+	})
+
 	It("passes a oneshot that ends with status 0", func(ctx SpecContext) {
 		Expect(ends(ctx, "hold", true).Stop()).To(HaveField("Verdict", results.VerdictPass))
 	})
@@ -96,6 +119,37 @@ var _ = Describe("The check that no two coordinators share an epoch", func() {
 	)
 })
 
+var _ = Describe("EXPECT NO", func() {
+	It("sees the first lines of programs that T0 does not wait for", func(ctx SpecContext) {
+		c := launch(ctx, "programs: [{name: app, run: echo PANIC; exec sleep 600, events: [{kind: panic, match: PANIC}]}]", "NODES = 16 EXPECT NO PANIC BY 0")
+		Eventually(c.Events).WithArguments(results.Kind("panic")).Should(HaveLen(16))
+		Expect(onlyFailure(c).Text).To(Equal("EXPECT NO PANIC BY 0"))
+	})
+
+	It("sees an event that has a field of the wrong type", func(ctx SpecContext) {
+		c := launch(ctx, puppets, "NODES = 1 EXPECT NO ELECTION")
+		tell(ctx, c, 0, "emit", `{"epoch":"seven","task":7,"kind":"election"}`)
+		Expect(onlyFailure(c).Text).To(Equal("EXPECT NO ELECTION"))
+	})
+
+	It("comes with a warning if no election was ever seen", func(ctx SpecContext) {
+		stored := run(ctx, puppets, "NODES = 1 DURATION = 100ms EXPECT NO ELECTION")
+		Expect(stored.Result.Warnings).To(ContainElement(containAll("may be blind", "`leader is")))
+	})
+})
+
+var _ = It("A line that was never ended is not taken for a reaction to the fault that ends its program", func(ctx SpecContext) {
+	c := launch(ctx, `programs: [{name: app, run: "printf 'up\\nsaved'; exec sleep 600", ready: {log: up}, events: [{kind: saved, match: saved}]}]`, "NODES = 1")
+	term := inject(ctx, c, faultrc.Signal(faultrc.Component(0), "TERM"))
+	Eventually(c.Events).WithArguments(results.Kind("saved")).Should(HaveExactElements(HaveField("At", BeNumerically("<", term.Event().At))))
+})
+
+var _ = It("SETTLE is checked after a signal that the program survived", func(ctx SpecContext) {
+	stored := run(ctx, `programs: [{name: app, run: "trap '' HUP; echo up; exec sleep 600", ready: {log: up}, events: [{kind: election, match: leader}]}]`,
+		"NODES = 1 SETTLE = 100ms INJECT SIGNAL HUP ON COMPONENT 0 AFTER 0")
+	Expect(stored.Result.Failures()).To(HaveExactElements(HaveField("ID", "settle")))
+})
+
 var _ = Describe("A run is void, and says why,", func() {
 	DescribeTable("for", func(ctx SpecContext, program string, message ...string) {
 		stored := run(ctx, "programs:\n  - {name: app, nodes: [1], "+program+"}", "NODES = 2 CHECKS = OFF EXPECT NO READY OF 0 WITHIN 20s")
@@ -117,6 +171,14 @@ var _ = Describe("A run is void, and says why,", func() {
 		Entry("a port that never opens", "run: sleep 600, ready: {tcp: 7000, timeout: 100ms}", "a connection on port 7000"),
 		Entry("an event that never comes", "run: sleep 600, emits: [warm], ready: {event: warm, timeout: 100ms}", "did not emit warm"),
 	)
+
+	It("for a program that waits for one that has died", func(ctx SpecContext) {
+		stored := run(ctx, `
+programs:
+  - {name: server, run: echo up; exit 4, ready: {log: up}}
+  - {name: client, run: sleep 600, ready: {log: connected, timeout: 2s}}`, "NODES = 1")
+		Expect(stored.Result.Error).To(containAll("client on node 0 was not ready", "server on node 0 had ended: exit status 4"))
+	})
 
 	DescribeTable("for a role while no coordinator is known", func(ctx SpecContext, role string) {
 		stored := run(ctx, puppets, "INJECT CRASH ON NODE "+role+" AFTER 10ms")

@@ -7,6 +7,7 @@ import (
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 
+	"github.com/chaos/chaos/examples"
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/harness"
 	. "github.com/chaos/chaos/harness/matchers"
@@ -26,6 +27,20 @@ func TestPlain(t *testing.T) {
 		t.Fatal(err)
 	}
 	NewWithT(t).Expect(crash).To(Reintegrate().Within(5 * time.Second))
+}
+
+func TestPlainPaper(t *testing.T) {
+	text, err := examples.Files.ReadFile("paper.faultrc")
+	if err != nil {
+		t.Fatal(err)
+	}
+	x, err := faultrc.Parse("paper.faultrc", append(text, "TOLERANCE = 350ms"...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := harness.Run(t.Context(), x, harness.Options{Dir: t.TempDir()}); err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestSpecs(t *testing.T) {

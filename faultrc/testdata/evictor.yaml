@@ -1,0 +1,4 @@
+programs:
+  - name: evictor
+    run: evictor
+    events: [{kind: eviction, match: 'evicted n\d+'}]

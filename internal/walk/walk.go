@@ -1,0 +1,70 @@
+// Package walk goes through a folder as its user sees it. Unlike filepath.WalkDir
+// it follows links, as a failing experiment or run behind one must not go unseen.
+package walk
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Tree calls visit for root and all that is below it, in order of name, and for each
+// folder once however many links lead to it. For a folder, visit may return [fs.SkipDir].
+func Tree(root string, visit func(path string, isDir bool) error) error {
+	w := walker{visit: visit, seen: map[string]bool{}}
+	// A link that leads above the root would bring in its neighbours.
+	for above := Real(root); above != filepath.Dir(above); {
+		above = filepath.Dir(above)
+		w.seen[above] = true
+	}
+	return w.folder(root)
+}
+
+// Real returns the one name that a path has however it is spelled.
+func Real(path string) string {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	if !filepath.IsAbs(path) {
+		if here, err := os.Getwd(); err == nil {
+			return filepath.Join(Real(here), path)
+		}
+	}
+	return path
+}
+
+type walker struct {
+	visit func(path string, isDir bool) error
+	seen  map[string]bool
+}
+
+func (w walker) folder(path string) error {
+	place := Real(path)
+	if w.seen[place] {
+		return nil
+	}
+	if err := w.visit(path, true); errors.Is(err, fs.SkipDir) {
+		return nil // Not seen yet: the name may be why it is skipped, and a link gives it another.
+	} else if err != nil {
+		return err
+	}
+	w.seen[place] = true
+	entries, err := os.ReadDir(path)
+	for i := 0; err == nil && i < len(entries); i++ {
+		if below := filepath.Join(path, entries[i].Name()); isDir(below, entries[i]) {
+			err = w.folder(below)
+		} else {
+			err = w.visit(below, false)
+		}
+	}
+	return err
+}
+
+func isDir(path string, entry fs.DirEntry) bool {
+	if entry.IsDir() || entry.Type().IsRegular() {
+		return entry.IsDir()
+	}
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
