@@ -1,9 +1,7 @@
 package faultrc
 
 import (
-	"flag"
 	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -11,17 +9,13 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/chaos/chaos/internal/testenv"
 )
 
-// TestMain fixes the seed, so that a run fails only for a change in the code.
-// Pass -rapid.seed=0 to draw one.
 func TestMain(m *testing.M) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "300", "rapid.nofailfile": "true"} {
-		if err := flag.Set(name, value); err != nil {
-			panic(err)
-		}
-	}
-	os.Exit(m.Run())
+	testenv.SeedProperties()
+	m.Run()
 }
 
 func pick[T any](t *rapid.T, choices ...T) T { return rapid.SampledFrom(choices).Draw(t, "choice") }

@@ -9,7 +9,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/chaos/chaos/agentbin/alarm"
+	"github.com/chaos/chaos/internal/testenv"
 )
+
+func TestMain(m *testing.M) {
+	testenv.SeedProperties()
+	m.Run()
+}
 
 func Example() {
 	const heartbeat, timeout alarm.ID = 0, 1

@@ -2,6 +2,7 @@
 package testenv
 
 import (
+	"flag"
 	"os"
 	"os/exec"
 )
@@ -31,4 +32,14 @@ func Program(t T, name string) string {
 		Missing(t, name+" is not installed")
 	}
 	return path
+}
+
+// SeedProperties fixes the seed of the property tests, so that one fails only for a
+// change in the code. It belongs in TestMain. Pass -rapid.seed=0 to draw a seed.
+func SeedProperties() {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "300", "rapid.nofailfile": "true"} {
+		if err := flag.Set(name, value); err != nil {
+			panic(err)
+		}
+	}
 }
