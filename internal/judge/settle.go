@@ -43,8 +43,9 @@ func (h *history) coordinatorAfterHeal(events []results.Event) answer {
 
 func (h *history) hasCoordinator(events []results.Event, now time.Duration) Progress {
 	var roles inject.Roles
+	ended := h.lastExits(now)
 	for _, e := range events {
-		if !h.lapsed(e, now) {
+		if !h.lapsed(e, ended) {
 			roles.Observe(e)
 		}
 	}
@@ -69,22 +70,25 @@ func (h *history) hasCoordinator(events []results.Event, now time.Duration) Prog
 	return Progress{Holds: true, Latency: max(since, 0), Text: fmt.Sprintf("node %d has been coordinator since %s", coordinator, show(since))}
 }
 
-// lapsed reports whether an event is an election whose program has ended by t, both
+// lastExits says when each program last ended, up to t. Of the agent, only task D counts.
+func (h *history) lastExits(t time.Duration) map[inject.Component]time.Duration {
+	ended := map[inject.Component]time.Duration{}
+	for e := range h.within(results.Exit, -forever, t) {
+		if e.Task != "I" && !inject.Guarded(e.Task) {
+			ended[inject.Component{Node: e.Node, Program: e.Program}] = e.At
+		}
+	}
+	return ended
+}
+
+// lapsed reports whether an event is an election whose program has ended since, both
 // on the node that reported it and on the one that it names. A later life has to say it again.
-func (h *history) lapsed(claim results.Event, t time.Duration) bool {
-	if claim.Kind != results.Election {
-		return false
+func (h *history) lapsed(claim results.Event, ended map[inject.Component]time.Duration) bool {
+	endedOn := func(node int) bool {
+		at, ok := ended[inject.Component{Node: node, Program: claim.Program}]
+		return ok && at >= claim.At
 	}
-	var reporter, subject bool
-	for e := range h.within(results.Exit, claim.At, t) {
-		if e.Program == claim.Program && e.Task != "I" && !inject.Guarded(e.Task) {
-			reporter, subject = reporter || e.Node == claim.Node, subject || e.Node == claim.Subject
-		}
-		if reporter && subject {
-			return !h.isOneshot(claim.Program)
-		}
-	}
-	return false
+	return claim.Kind == results.Election && endedOn(claim.Node) && endedOn(claim.Subject) && !h.isOneshot(claim.Program)
 }
 
 func (h *history) isOneshot(program string) bool {
