@@ -1,5 +1,5 @@
 // Command harness measures chaos itself, and its agent. Each instrument prints
-// its figures beside a baseline from the same run; see docs/benchmarks.md.
+// its figures beside a baseline from the same run; see docs/performance.md.
 //
 //	CGO_ENABLED=0 go run ./benchmarks/harness INSTRUMENT [flags]
 package main

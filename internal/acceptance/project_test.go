@@ -65,9 +65,15 @@ func TestEverySnippetInTheDocsIsValid(t *testing.T) {
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
 	all := pages(t)
 	for page, text := range all {
-		for _, link := range regexp.MustCompile(`\]\(([^)#:]+)(#[^)]*)?\)`).FindAllStringSubmatch(text, -1) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(page), link[1])); err != nil {
+		for _, link := range regexp.MustCompile(`\]\(([^)#:]*)(#[^)]*)?\)`).FindAllStringSubmatch(text, -1) {
+			target := page
+			if link[1] != "" {
+				target = filepath.Join(filepath.Dir(page), link[1])
+			}
+			if _, err := os.Stat(target); err != nil {
 				t.Errorf("%s: %v", page, err)
+			} else if heading := "(?mi)^#+ " + strings.ReplaceAll(strings.TrimPrefix(link[2], "#"), "-", "[- ]") + "$"; link[2] != "" && !regexp.MustCompile(heading).MatchString(all[target]) {
+				t.Errorf("%s: %s has no heading for %s", page, target, link[2])
 			}
 		}
 		if name := filepath.Base(page); name != "README.md" && !strings.Contains(all["../../README.md"], "(docs/"+name+")") {
@@ -93,6 +99,9 @@ func TestImportsFollowTheLayout(t *testing.T) {
 		"results":  nil,
 		"agentbin": {"results", "internal/backbone", "internal/toolcmd"}, // It shares these with the simulator and cmd/chaos.
 		"suites":   {"faultrc", "netem", "results", "agentbin", "harness", "internal/testenv"},
+		"examples": nil,
+		// It exports little by being a front for internal/run. It has no part in the command or the other tools.
+		"harness": {"faultrc", "netem", "results", "agentbin", "internal/run", "internal/judge", "internal/bridge", "internal/inject", "internal/supervisor"},
 	}
 	const format = `{{.ImportPath}} {{join .Imports " "}}{{if eq (len .GoFiles) 0}} {{join .XTestImports " "}} {{join .TestImports " "}}{{end}}`
 	for _, line := range goList(t, "-f", format, module+"/...") {
