@@ -59,6 +59,9 @@ func Load(dir string) (*Run, error) {
 	if !found || (!run.Complete() && run.Result.Verdict != VerdictError) {
 		run.Result.Verdict, run.Result.Error = VerdictError, "the run is incomplete"
 	}
+	if run.Result.Verdict == VerdictPass && run.Result.Count(StatusFail) > 0 {
+		return nil, fmt.Errorf("%s has the verdict pass and a check that failed, so chaos did not write it", filepath.Join(dir, ResultFile))
+	}
 	run.Result.Dir = dir
 	return run, nil
 }

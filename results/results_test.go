@@ -79,6 +79,7 @@ func TestLoad(t *testing.T) {
 	for want, dir := range map[string]string{
 		"events.jsonl:1: ":       storeRun(t, "damaged\n"+some, passed),
 		"has format 2":           storeRun(t, some, &results.Result{Format: 2}),
+		"a check that failed":    storeRun(t, some+`{"t_us":9,"kind":"end"}`, &results.Result{Format: 1, Verdict: results.VerdictPass, Checks: []results.Check{{Status: results.StatusFail}}}),
 		"is not a run directory": t.TempDir(),
 	} {
 		if _, err := results.Load(dir); err == nil || !strings.Contains(err.Error(), want) {

@@ -102,13 +102,17 @@ func (w *Writer) WriteFile(name string, data []byte) error {
 	return nil
 }
 
-// WriteResult writes result.json and junit.xml.
+// WriteResult writes junit.xml and result.json. After an error, result.json
+// holds no new verdict other than [VerdictError].
 func (w *Writer) WriteResult(r *Result) error {
 	data, err := json.MarshalIndent(r, "", "  ")
 	if err != nil {
 		return err
 	}
-	return errors.Join(w.WriteFile(ResultFile, append(data, '\n')), w.WriteFile(JUnitFile, junit(r)))
+	if err = w.WriteFile(JUnitFile, junit(r)); err != nil && r.Verdict != VerdictError {
+		return err
+	}
+	return errors.Join(err, w.WriteFile(ResultFile, append(data, '\n')))
 }
 
 // Close closes events.jsonl and operations.jsonl.

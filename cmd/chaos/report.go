@@ -48,7 +48,7 @@ The exit code is that of the worst verdict.`,
 				}
 				out.printf("the index is %s", filepath.Join(indexDir, report.IndexFile))
 			}
-			return cmp.Or(unread, verdictCode(verdicts...))
+			return cmp.Or(unread, parts.newer, verdictCode(verdicts...))
 		},
 	}
 	cmd.Flags().StringVar(&indexDir, "out", "", "write index.html into `DIR` (default: the nearest folder that holds all the runs)")
@@ -65,11 +65,13 @@ func (c *console) rebuildReports(ctx context.Context, dirs []string) (index repo
 		res, err := run.Report(dir)
 		if err != nil {
 			index.Problems, failures = append(index.Problems, err.Error()), errors.Join(failures, err)
+		}
+		if res == nil { // One whose page could not be written still has a verdict.
 			continue
 		}
 		index.Runs = append(index.Runs, res)
 		c.printBrief(res)
-		if len(dirs) == 1 {
+		if len(dirs) == 1 && err == nil {
 			c.printf("the report is %s", filepath.Join(dir, report.File))
 		}
 	}

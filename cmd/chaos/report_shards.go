@@ -10,6 +10,7 @@ import (
 	"github.com/chaos/chaos/internal/report"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/internal/shard"
+	"github.com/chaos/chaos/internal/stored"
 	"github.com/chaos/chaos/results"
 )
 
@@ -20,6 +21,8 @@ type parts struct {
 	// roots are the folders named that hold any.
 	roots    []string
 	problems []string
+	// newer refuses the files of a later format.
+	newer error
 }
 
 func findParts(paths []string) (*parts, error) {
@@ -35,7 +38,7 @@ func findParts(paths []string) (*parts, error) {
 	if err := errors.Join(errCampaigns, errShards); err != nil {
 		return nil, run.Inputf("%w", err)
 	}
-	p.campaigns, p.shards = loadEach(campaigns, explore.Load, &p.problems), loadEach(shards, shard.Load, &p.problems)
+	p.campaigns, p.shards = loadEach(p, campaigns, explore.Load), loadEach(p, shards, shard.Load)
 	for _, r := range p.shards {
 		if r.Plan["command"] == "explore" && !slices.Contains(campaigns, r.Dir) {
 			p.problems = append(p.problems, fmt.Sprintf("shard %v in %s has lost its %s", r.Shard, r.Dir, explore.SummaryFile))
@@ -46,14 +49,20 @@ func findParts(paths []string) (*parts, error) {
 			p.problems = append(p.problems, fmt.Sprintf("shard %s in %s has lost its %s", s.Shard, s.Dir, shard.File))
 		}
 	}
+	unfinished, _ := shard.Find(run.ClaimFile, paths...) // A folder that cannot be read is reported with the runs.
+	for _, dir := range unfinished {
+		p.problems = append(p.problems, fmt.Sprintf("the batch in %s did not finish, so some of its runs are missing", dir))
+	}
 	p.problems = append(p.problems, shard.Problems(p.shards)...)
 	return p, nil
 }
 
-func loadEach[T any](dirs []string, load func(string) (T, error), problems *[]string) (list []T) {
+func loadEach[T any](p *parts, dirs []string, load func(string) (T, error)) (list []T) {
 	for _, dir := range dirs {
 		if one, err := load(dir); err != nil {
-			*problems = append(*problems, err.Error())
+			if p.problems = append(p.problems, err.Error()); errors.Is(err, stored.ErrNewer) {
+				p.newer = exitCode(exitInput)
+			}
 		} else {
 			list = append(list, one)
 		}

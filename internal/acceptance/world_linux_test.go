@@ -1,6 +1,7 @@
 package acceptance
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -43,6 +44,51 @@ func TestAFullDisk(t *testing.T) {
 			t.Errorf("want an error and the events so far, got %q and %d events", stored.Result.Verdict, len(stored.Events))
 		}
 	}
+}
+
+// Wherever the disk fills up, what is stored and what is printed agree with the exit code.
+func TestAFullDiskNeverLeavesAPass(t *testing.T) {
+	t.Parallel()
+	const script = `size=$1; shift; mkdir disk && mount -t tmpfs -o size=$size none disk && "$0" "$@" --out disk/out; code=$?; cp -r disk/out kept; exit $code`
+	for name, c := range map[string]struct {
+		experiment string
+		args       []string
+		whole      int
+	}{
+		"a run":              {"INJECT CRASH ON NODE 0 AFTER 1s", []string{"run", "--sim", "--seed", "1"}, 0},
+		"a campaign":         {"NODES = 3", []string{"explore", "--sim", "--seed", "1", "--runs", "5"}, 0},
+		"a failing campaign": {"NODES = 2 ELECTION = LITERAL", []string{"explore", "--sim", "--seed", "1"}, 1},
+	} {
+		for size, code := 4, 3; code == 3; size += 4 {
+			dir := workDir(t, c.experiment)
+			p := command(t, dir, append([]string{"sh", "-c", script, chaos, fmt.Sprint(size, "k")}, c.args...)...).confined()
+			_ = p.Run() // The exit code tells.
+			out, kept := p.output.String(), read(dir, "kept", "result.json")+read(dir, "kept", "campaign.json")
+			code = p.ProcessState.ExitCode()
+			full := strings.Contains(out, "no space left on device")
+			if passed := strings.Contains(out, "\nPASS") || strings.Contains(kept, `"verdict": "pass"`); full != (code == 3) || passed != (code == 0) || !full && code != c.whole || size > 1000 {
+				t.Fatalf("%s with %dk: exit code %d\n%s\n%s", name, size, code, out, kept)
+			}
+		}
+	}
+}
+
+func TestAKilledBatchIsNoPass(t *testing.T) {
+	t.Parallel()
+	dir := workDir(t, "")
+	for name, text := range map[string]string{"a.faultrc": "NODES = 2", "b.faultrc": "NODES = 9 DURATION = 720h"} {
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
+	}
+	p := command(t, dir, chaos, "run", "--sim", ".", "--out", "out")
+	must(t, p.Start())
+	await(t, "the second run has begun", func() bool { return read(dir, "out", "b", "result.json") != "" })
+	must(t, p.Process.Kill())
+	p.expect(-1)
+	if result := read(dir, "out", "b", "result.json"); !strings.Contains(result, `"network": "sim"`) {
+		t.Errorf("a replay would start real processes: %s", result)
+	}
+	must(t, os.RemoveAll(filepath.Join(dir, "out", "b"))) // As if it had been killed a moment sooner.
+	command(t, dir, chaos, "report", "out").expect(3, "PASS  a", "did not finish")
 }
 
 func TestAnUnwritableDirectory(t *testing.T) {

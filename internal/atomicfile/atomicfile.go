@@ -12,11 +12,12 @@ import (
 	"path/filepath"
 )
 
-// Write creates or replaces a file. One that exists keeps its permissions.
+// Write creates or replaces a file. One that exists keeps its permissions and, where that is allowed, its owner.
 func Write(path string, data []byte) error {
 	temp := filepath.Join(filepath.Dir(path), fmt.Sprintf(".chaos-%x.tmp", rand.Uint64()))
 	err := os.WriteFile(temp, data, 0o666)
 	if old, missing := os.Stat(path); err == nil && missing == nil {
+		keepOwner(temp, old)
 		err = os.Chmod(temp, old.Mode().Perm())
 	}
 	if err == nil {

@@ -78,19 +78,11 @@ func MakeDir(dir string) (_ string, err error) {
 			return "", err
 		}
 	}
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return "", fmt.Errorf("cannot create the benchmark's directory: %w", err)
+	release, err := run.Claim(dir)
+	if err != nil {
+		return "", err
 	}
-	// Of two benchmarks that race for the directory, one fails to make this folder.
-	if entries, _ := os.ReadDir(dir); len(entries) == 0 {
-		err = os.Mkdir(filepath.Join(dir, runsFolder), 0o777)
-	} else {
-		err = os.ErrExist
-	}
-	if errors.Is(err, os.ErrExist) {
-		return "", run.Inputf("%s %w", dir, results.ErrNotEmpty)
-	}
-	return dir, err
+	return dir, errors.Join(os.Mkdir(filepath.Join(dir, runsFolder), 0o777), release())
 }
 
 // Run carries the plan out in a directory from MakeDir, and saves bench.json

@@ -67,7 +67,7 @@ func Examine(ctx context.Context) []Finding {
 func try(ctx context.Context, backend netem.Backend, fault faultrc.Fault) (*results.Result, error) {
 	dir, err := os.MkdirTemp("", "chaos-doctor")
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("there is no room to try one: %w\nfix: set TMPDIR to a folder that you can write to", err)
 	}
 	defer os.RemoveAll(dir)
 	x := faultrc.New()

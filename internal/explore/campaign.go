@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -72,7 +71,11 @@ func (spec Campaign) Run(ctx context.Context) (*Summary, error) {
 	if err := c.prepare(); err != nil {
 		return nil, err
 	}
-	if err := c.save(false); err != nil {
+	release, err := run.Claim(c.Dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(c.save(false), release()); err != nil {
 		return nil, err
 	}
 	c.report(func(*Summary) {})
@@ -86,7 +89,11 @@ func (spec Campaign) Run(ctx context.Context) (*Summary, error) {
 		c.err = errors.Join(c.err, c.pursue(ctx))
 	}
 	c.conclude(ctx)
-	return &c.summary, errors.Join(c.err, c.save(ctx.Err() == nil && c.err == nil))
+	if err := c.save(ctx.Err() == nil && c.err == nil); err != nil {
+		c.err = errors.Join(c.err, err)
+		c.conclude(ctx) // A pass that is not stored is none.
+	}
+	return &c.summary, c.err
 }
 
 func (c *campaign) prepare() (err error) {
@@ -105,8 +112,6 @@ func (c *campaign) prepare() (err error) {
 		if c.Dir, err = run.NewDir(run.DefaultRoot, "explore-"+name); err != nil {
 			return err
 		}
-	} else if entries, _ := os.ReadDir(c.Dir); len(entries) > 0 {
-		return run.Inputf("%s %w", c.Dir, results.ErrNotEmpty)
 	}
 	c.summary = Summary{
 		Format: summaryFormat, Name: name, Verdict: results.VerdictError, Error: "the campaign is incomplete",

@@ -76,6 +76,9 @@ func (s *shrinker) repeat(ctx context.Context, t *trial, x *faultrc.Experiment, 
 	if err := s.record(ctx, t, filepath.Join(s.Dir, fmt.Sprintf("%s-%d", MinimalDir, i))); err != nil {
 		return err
 	}
+	if s.Simulate && t.result.Verdict == results.VerdictError { // It ran before, so only the disk can have changed.
+		return errors.New(t.result.Error)
+	}
 	failed := t.failure(s.family) != nil
 	s.report(func(summary *Summary) {
 		if failed {

@@ -1,13 +1,11 @@
 package explore
 
 import (
-	"encoding/json"
-	"fmt"
-	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/chaos/chaos/internal/shard"
+	"github.com/chaos/chaos/internal/stored"
 	"github.com/chaos/chaos/results"
 )
 
@@ -81,16 +79,9 @@ type Failure struct {
 
 // Load reads the summary in a campaign's folder.
 func Load(dir string) (*Summary, error) {
-	s, path := &Summary{Dir: dir}, filepath.Join(dir, SummaryFile)
-	data, err := os.ReadFile(path)
-	if err == nil {
-		err = json.Unmarshal(data, s)
-	}
-	if err == nil && s.Format != summaryFormat {
-		err = fmt.Errorf("its format is %d, and this version of chaos reads %d", s.Format, summaryFormat)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", path, err)
+	s := &Summary{Dir: dir}
+	if err := stored.Read(filepath.Join(dir, SummaryFile), summaryFormat, s); err != nil {
+		return nil, err
 	}
 	return s, nil
 }

@@ -2,6 +2,7 @@ package explore
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -67,7 +68,12 @@ func (c *campaign) keep(ctx context.Context, t *trial, dir string) error {
 	if t.result.Dir != "" {
 		return nil
 	}
-	return c.record(context.WithoutCancel(ctx), t, dir)
+	again := &trial{x: t.x, skipMisses: t.skipMisses}
+	err := c.record(context.WithoutCancel(ctx), again, dir)
+	if err == nil && again.result.Verdict != t.result.Verdict {
+		err = fmt.Errorf("cannot keep the run of seed %d: %s", t.x.Seed, again.result.Error)
+	}
+	return err
 }
 
 func (t *trial) discard() error {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -37,18 +36,26 @@ func (b Batch) Size() int { return b.Shard.Size(len(b.Experiments) * b.Repeat) }
 // Run returns, for each experiment, the results of its runs. After an error or
 // an interruption it starts no more.
 func (b Batch) Run(ctx context.Context) ([][]*results.Result, error) {
-	if entries, _ := os.ReadDir(b.Options.Dir); len(entries) > 0 {
-		return nil, Inputf("%s %w", b.Options.Dir, results.ErrNotEmpty)
-	}
 	if b.Options.Simulate {
 		if err := canSimulate(b.Experiments...); err != nil {
 			return nil, err
 		}
 	}
-	if b.Shard.Count > 0 {
+	switch {
+	case b.Shard.Count > 0:
 		return b.runShard(ctx)
+	case b.Options.Dir == "" || b.Size() == 1:
+		return b.runAll(ctx)
 	}
-	return b.runAll(ctx)
+	release, err := Claim(b.Options.Dir)
+	if err != nil {
+		return nil, err
+	}
+	all, err := b.runAll(ctx)
+	if done := len(slices.Concat(all...)); done == 0 || done == b.Size() {
+		err = errors.Join(err, release())
+	}
+	return all, err
 }
 
 func (b Batch) runShard(ctx context.Context) (all [][]*results.Result, err error) {
@@ -57,11 +64,15 @@ func (b Batch) runShard(ctx context.Context) (all [][]*results.Result, err error
 			return nil, err
 		}
 	}
+	release, err := Claim(b.Options.Dir)
+	if err != nil {
+		return nil, err
+	}
 	record := shard.Record{Shard: b.Shard, Dir: b.Options.Dir, Plan: shard.Plan{
 		"command": "run", "version": Version(), "experiments_and_seeds": shard.Digest(b.Experiments...),
 		"repeat": fmt.Sprint(b.Repeat), "sim": fmt.Sprint(b.Options.Simulate),
 	}}
-	if err := record.Write(); err != nil {
+	if err := errors.Join(record.Write(), release()); err != nil {
 		return nil, err
 	}
 	all, err = b.runAll(ctx)

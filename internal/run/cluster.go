@@ -84,7 +84,7 @@ func launch(x *faultrc.Experiment, opt Options, duration func(*faultrc.Experimen
 	if err != nil {
 		return nil, err
 	}
-	r.result.Kernel, r.result.Network = supervisor.Kernel(), string(opt.Network)
+	r.result.Kernel = supervisor.Kernel()
 	c := &Cluster{record: r, ready: make(chan struct{}), done: make(chan struct{}), off: map[int]int{}, missed: map[int][]faultrc.Expect{}}
 	c.changed.L = &c.mu
 	born := supervisor.Monotonic()

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -15,12 +14,12 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/guarded"
 	"github.com/chaos/chaos/internal/inject"
 	"github.com/chaos/chaos/internal/judge"
+	"github.com/chaos/chaos/internal/report"
 	"github.com/chaos/chaos/netem"
 	"github.com/chaos/chaos/results"
 )
@@ -82,6 +81,9 @@ func newRecord(x *faultrc.Experiment, opt Options) (*record, error) {
 		Verdict: results.VerdictError, Error: "the run is incomplete", Checks: []results.Check{}, Warnings: x.Warnings(),
 		Started: time.Now().UTC().Truncate(time.Millisecond), Version: Version(), GoVersion: runtime.Version(),
 	}
+	if r.result.Network = string(opt.Network); opt.Simulate {
+		r.result.Network = simulated // Even a run that is killed has to be replayed as what it was.
+	}
 	if err := r.createDir(); err != nil {
 		return nil, err
 	}
@@ -107,29 +109,6 @@ func (r *record) createDir() (err error) {
 		return InputError{err}
 	}
 	return err
-}
-
-// NewDir makes a directory <name>-<time> below root that is no other run's,
-// even if another starts in the same instant.
-func NewDir(root, name string) (string, error) {
-	base := filepath.Join(root, fileName(name)+time.Now().Format("-20060102-150405"))
-	err := os.MkdirAll(root, 0o777)
-	for dir, n := base, 2; err == nil; dir, n = fmt.Sprintf("%s-%d", base, n), n+1 {
-		if err = os.Mkdir(dir, 0o777); err == nil {
-			return dir, nil
-		}
-		if errors.Is(err, fs.ErrExist) {
-			err = nil
-		}
-	}
-	return "", fmt.Errorf("cannot create the run directory: %w", err)
-}
-
-// fileName makes a short file name of any text, such as a test's name.
-func fileName(text string) string {
-	words := strings.FieldsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' })
-	name := []rune(strings.Join(words, "-"))
-	return cmp.Or(string(name[:min(len(name), 48)]), "experiment")
 }
 
 func (r *record) copySystem() (err error) {
@@ -168,9 +147,16 @@ func (r *record) finish(events []results.Event, failure string) {
 	} else {
 		judge.Decide(res, r.x, events)
 	}
-	if err := errors.Join(r.writeExperiment(), r.writer.Close(), r.writer.WriteResult(res), r.writeReport(events)); err != nil && res.Error == "" {
-		res.Verdict, res.Error = results.VerdictError, err.Error()
-		_, _ = r.writer.WriteResult(res), r.writeReport(events) // Whichever file did get written must not say "pass".
+	// result.json comes last, so that it never says "pass" of a run that is not stored whole.
+	err := errors.Join(r.writeExperiment(), r.writer.Close(), r.writeReport(events))
+	if err == nil {
+		err = r.writer.WriteResult(res)
+	}
+	if err != nil {
+		res.Verdict, res.Error = results.VerdictError, cmp.Or(res.Error, err.Error())
+		// These may say "pass", and on a full disk their room is needed to put that right.
+		_, _ = os.Remove(filepath.Join(res.Dir, report.File)), os.Remove(filepath.Join(res.Dir, results.JUnitFile))
+		_, _ = r.writer.WriteResult(res), r.writeReport(events)
 	}
 }
 

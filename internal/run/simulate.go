@@ -33,7 +33,7 @@ func simulate(ctx context.Context, x *faultrc.Experiment, opt Options) (*results
 	}
 	r.x.Duration = judge.Duration(r.x)
 	outcome, err := sim.Run(ctx, r.x, opt.Inject)
-	r.result.Network, r.result.Counters = simulated, outcome.Counters
+	r.result.Counters = outcome.Counters
 	if len(outcome.Events) > 0 {
 		r.result.Startup = results.ToMicros(max(-outcome.Events[0].At, 0))
 	}

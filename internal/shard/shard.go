@@ -4,7 +4,6 @@ package shard
 
 import (
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/atomicfile"
+	"github.com/chaos/chaos/internal/stored"
 	"github.com/chaos/chaos/internal/walk"
 )
 
@@ -107,17 +107,11 @@ func (r Record) Write() error {
 // Load reads the record in a folder.
 func Load(dir string) (Record, error) {
 	r, path := Record{Dir: dir}, filepath.Join(dir, File)
-	data, err := os.ReadFile(path)
-	if err == nil {
-		err = json.Unmarshal(data, &r)
+	err := stored.Read(path, format, &r)
+	if err == nil && !r.valid() {
+		err = fmt.Errorf("%s names no shard", path)
 	}
-	if err == nil && (r.Format != format || !r.valid()) {
-		err = fmt.Errorf("it is not a shard's record of format %d", format)
-	}
-	if err != nil {
-		return r, fmt.Errorf("cannot read %s: %w", path, err)
-	}
-	return r, nil
+	return r, err
 }
 
 // Find returns the folders, among some paths and below them, that hold a file

@@ -104,7 +104,7 @@ func plainPath(dir *os.File, alias string) (string, error) {
 func mountNames(scratch string, nodes int) error {
 	hosts := []byte("127.0.0.1 localhost\n::1 localhost\n")
 	for k := range nodes {
-		hosts = fmt.Appendf(hosts, "%v %s\n", netem.Addr(k), HostName(k))
+		hosts = fmt.Appendf(hosts, "%v %s\n", netem.Addr(k), hostName(k))
 	}
 	if err := cover("/etc/hosts", scratch, hosts); err != nil {
 		return err

@@ -8,8 +8,8 @@ import (
 	"github.com/chaos/chaos/netem"
 )
 
-// HostName returns a node's host name.
-func HostName(node int) string { return "n" + strconv.Itoa(node) }
+// hostName returns a node's host name.
+func hostName(node int) string { return "n" + strconv.Itoa(node) }
 
 // FindNode returns the node that text names by number, host name or address,
 // with or without a port.

@@ -57,7 +57,7 @@ func newPlan(x *faultrc.Experiment, at places) *plan {
 	p := &plan{x: x, places: at, env: baseEnvironment(os.Environ()), compiled: map[string]*regexp.Regexp{}}
 	for k := range x.Nodes {
 		p.nodes = append(p.nodes, faultrc.TemplateNode{
-			ID: k, Name: HostName(k), IP: netem.Addr(k).String(), Dir: filepath.Join(results.NodeDir(at.run, k), "dir"),
+			ID: k, Name: hostName(k), IP: netem.Addr(k).String(), Dir: filepath.Join(results.NodeDir(at.run, k), "dir"),
 		})
 		p.peers = append(p.peers, netip.AddrPortFrom(netem.Addr(k), agentPort))
 	}
@@ -93,7 +93,7 @@ func baseEnvironment(user []string) []string {
 }
 
 func (p *plan) environment(node int, more ...string) []string {
-	return slices.Concat(p.env, []string{"HOSTNAME=" + HostName(node), "PWD=" + p.nodes[node].Dir}, more)
+	return slices.Concat(p.env, []string{"HOSTNAME=" + hostName(node), "PWD=" + p.nodes[node].Dir}, more)
 }
 
 func (p *plan) runDir(node int) string { return filepath.Join(p.places.scratch, strconv.Itoa(node)) }

@@ -74,7 +74,7 @@ func (t *tree) fork(cmd command, fds []int) (err error) {
 	if err := unix.Unshare(unix.CLONE_NEWUTS); err != nil {
 		return explain(os.NewSyscallError("unshare", err), os.DirFS("/"))
 	}
-	if err := unix.Sethostname([]byte(HostName(t.node.id))); err != nil {
+	if err := unix.Sethostname([]byte(hostName(t.node.id))); err != nil {
 		return os.NewSyscallError("sethostname", err)
 	}
 	// An ordinary user's programs get none of the supervisor's powers.

@@ -143,14 +143,17 @@ func TestSaveAndLoad(t *testing.T) {
 	}
 	saved, _ := os.ReadFile(filepath.Join(dir, File))
 	for want, text := range map[string]string{
-		"has format 2, and this chaos reads format 1": `{"format":2,"systems":"of another type"}`,
-		"lacks a format, systems or loads":            `{"format":1,"verdict":"pass"}`,
-		"not a benchmark's bench.json":                string(saved[:len(saved)/2]),
-		"does not match the faults and events":        strings.Replace(string(saved), `"event":"e"`, `"event":"x"`, 1),
-		"does not list":                               strings.Replace(string(saved), `"load":"none"`, `"load":"x"`, 1),
-		"a control lacks":                             strings.Replace(string(saved), `"length_us":60000000`, `"length_us":0`, 1),
+		"has format 2, and this version of chaos": `{"format":2,"systems":"of another type"}`,
+		"lacks systems or loads":                  `{"format":1,"verdict":"pass"}`,
+		"unexpected end of JSON":                  string(saved[:len(saved)/2]),
+		"does not match the faults and events":    strings.Replace(string(saved), `"event":"e"`, `"event":"x"`, 1),
+		"does not list":                           strings.Replace(string(saved), `"load":"none"`, `"load":"x"`, 1),
+		"a control lacks":                         strings.Replace(string(saved), `"length_us":60000000`, `"length_us":0`, 1),
 	} {
-		if _, err := decode([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if err := os.WriteFile(filepath.Join(dir, File), []byte(text), 0o666); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Load(dir); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want an error with %q, got %v", want, err)
 		}
 	}

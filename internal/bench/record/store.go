@@ -1,7 +1,6 @@
 package record
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/chaos/chaos/internal/atomicfile"
+	"github.com/chaos/chaos/internal/stored"
 )
 
 // File is the name of the raw samples in a benchmark's directory.
@@ -37,34 +37,17 @@ func Load(path string) (*Benchmark, error) {
 	if Dir(path) == path {
 		path = filepath.Join(path, File)
 	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the benchmark: %w", err)
+	b := &Benchmark{}
+	if err := stored.Read(path, Format, b); err != nil {
+		return nil, err
 	}
-	b, err := decode(bytes.TrimPrefix(data, []byte("\ufeff")))
-	if err != nil {
+	if len(b.Systems) == 0 || len(b.Loads) == 0 {
+		return nil, fmt.Errorf("%s is not a benchmark's %s: it lacks systems or loads", path, File)
+	}
+	if err := b.check(); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return b, nil
-}
-
-func decode(data []byte) (*Benchmark, error) {
-	// A newer format may give the other fields other types.
-	var head struct{ Format int }
-	if err := json.Unmarshal(data, &head); err != nil {
-		return nil, fmt.Errorf("this is not a benchmark's %s: %w", File, err)
-	}
-	if head.Format > Format {
-		return nil, fmt.Errorf("the benchmark has format %d, and this chaos reads format %d: use a newer chaos", head.Format, Format)
-	}
-	b := &Benchmark{}
-	if err := json.Unmarshal(data, b); err != nil {
-		return nil, fmt.Errorf("this is not a benchmark's %s: %w", File, err)
-	}
-	if b.Format < 1 || len(b.Systems) == 0 || len(b.Loads) == 0 {
-		return nil, fmt.Errorf("this is not a benchmark's %s: it lacks a format, systems or loads", File)
-	}
-	return b, b.check()
 }
 
 // check refuses samples that a summary would pass over, or choke on.
