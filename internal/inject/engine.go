@@ -177,7 +177,7 @@ func (e *Engine) WarmUp() {
 // Inject fires a fault at once, and heals it after lasts unless that is zero.
 // The event's Fault numbers it after the experiment's own.
 func (e *Engine) Inject(fault faultrc.Fault, lasts time.Duration) (results.Event, error) {
-	f := &firing{index: e.faults, fault: fault, lasts: lasts}
+	f := &firing{index: e.faults, fault: fault, lasts: lasts, planned: e.world.Now()}
 	if err := e.ready(f); err != nil {
 		return results.Event{}, fmt.Errorf("cannot inject %v: %w", fault, err)
 	}

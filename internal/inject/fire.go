@@ -43,8 +43,9 @@ func (e *Engine) ready(f *firing) error {
 
 // offThroughout reports whether a firing's node is off, and not due to boot while the firing lasts.
 func (e *Engine) offThroughout(f *firing) bool {
-	return slices.ContainsFunc(e.inForce, func(crash *firing) bool {
-		return crash.cutsPower(f.aim.node) && (crash.lasts == 0 || f.lasts > 0 && crash.at+crash.lasts >= e.world.Now()+f.lasts)
+	// A script may reboot it at any time.
+	return e.x.Recovery == nil && slices.ContainsFunc(e.inForce, func(crash *firing) bool {
+		return crash.cutsPower(f.aim.node) && (crash.lasts == 0 || f.lasts > 0 && crash.planned+crash.lasts >= f.planned+f.lasts)
 	})
 }
 

@@ -66,22 +66,41 @@ func (h *history) unexplained(e *results.Event, count int) string {
 func (h *history) explainsNodeCrash(e *results.Event) bool {
 	m := h.timing
 	var causes []*span
-	silencesD, silencesI := false, false
+	// The silence of task D began at the earliest, and that of task I ended at the latest, at these times.
+	silentD, silentI := forever, -forever
 	since := h.awakeFor(e.Node, e.At, m.longest()+m.r)
 	for s := range h.faults(since-h.longestHold, e.At) {
 		// A link fault is at work until the last frame that it held back has arrived.
 		if s.to+s.holds() <= since {
 			continue
 		}
-		d, i := s.hitsTask(e.Subject, "D"), s.hitsTask(e.Subject, "I")
-		if s.hitsEitherWay(e.Subject, e.Node) && m.canSilence(s, 0) {
-			d, i = true, true
+		cuts := s.hitsEitherWay(e.Subject, e.Node) && !h.mild(s)
+		d, i := cuts || s.hitsTask(e.Subject, "D"), cuts || s.hitsTask(e.Subject, "I")
+		if d {
+			silentD = min(silentD, s.from)
+		}
+		if i { // A task I that was stopped gives D as much time again.
+			silentI = max(silentI, s.to+s.holds()+min(s.lasts, m.c))
 		}
 		if d || i {
-			causes, silencesD, silencesI = append(causes, s), silencesD || d, silencesI || i
+			causes = append(causes, s)
 		}
 	}
-	return silencesD && silencesI && (len(causes) > 1 || m.canSilence(causes[0], m.t-m.tolerance))
+	return silentD <= silentI && silentD != forever && (len(causes) > 1 || m.canSilence(causes[0], m.t-m.tolerance))
+}
+
+// mild reports whether a link fault is too slight to explain anything, whatever other faults there are.
+func (h *history) mild(s *span) bool {
+	m := h.timing
+	if s.in.Fault.Kind != faultrc.KindDelay {
+		return s.onLinks() && !m.canSilence(s, 0)
+	}
+	// Heartbeats have R - S to spare, and a TEIF what is left of a suspicion after 2C.
+	spare := min(m.of(true).r-m.of(true).s, m.of(false).r-m.of(false).s)
+	if teif := spare + m.t - 2*m.c; teif > 0 {
+		spare = min(spare, teif)
+	}
+	return h.allDelays < spare/4
 }
 
 // awakeFor returns the time since which a node has run for d, as of t. What a

@@ -30,7 +30,9 @@ func (h *history) explainsTerm(winner int, at time.Duration) bool {
 	since := h.awakeFor(winner, at, m.settle())
 	var faults []*span
 	for s := range h.faults(since, at) {
-		faults = append(faults, s)
+		if !h.mild(s) {
+			faults = append(faults, s)
+		}
 	}
 	if len(faults) == 0 {
 		return false
@@ -52,7 +54,7 @@ func (h *history) explainsTerm(winner int, at time.Duration) bool {
 	}
 	var causes []*span
 	for _, s := range faults {
-		if s.hitsTask(old, "D") || (s.hitsEitherWay(old, winner) && m.canSilence(s, 0)) {
+		if s.hitsTask(old, "D") || s.hitsEitherWay(old, winner) {
 			causes = append(causes, s)
 		}
 	}

@@ -162,7 +162,7 @@ func (h *history) setAside(e *results.Event) bool {
 // office. It knows its own, and those of a coordinator that it went on hearing
 // for a full timeout.
 func (h *history) inherits(coordinator int, took time.Duration, e *results.Event) bool {
-	if !h.isNode(e.Node) || h.life(coordinator, took).from > e.At {
+	if !h.isNode(e.Node) || h.restarted(coordinator, e.At, took) {
 		return false
 	}
 	if e.Node == coordinator {
@@ -185,6 +185,12 @@ func (h *history) tookOffice(node int, t time.Duration) time.Duration {
 			break
 		}
 		took = b.since
+	}
+	// A task D that outlives its TEIF begins a new life with no exit to show for it.
+	for e := range h.within(results.Ready, max(took, 0), t) {
+		if e.Node == node {
+			took = e.At
+		}
 	}
 	return took
 }

@@ -66,6 +66,10 @@ func (h *history) countedTwice(held map[record][]uint64) answer {
 
 func (h *history) lost(held map[record][]uint64) answer {
 	a, calms := skipped("no notification was acknowledged and stayed within the promise"), h.calms()
+	submitted := slices.ContainsFunc(h.byKind[results.Submitted], func(e *results.Event) bool { return e.Count > 0 })
+	if submitted && len(h.spans) > 0 && h.byKind[results.Acknowledged] == nil && h.end-h.spans[len(h.spans)-1].from >= h.timing.settle() && h.findFault(0, forever, func(*span) bool { return true }) == nil {
+		return answer{status: results.StatusFail, reason: "no notification was acknowledged, though no fault was in the way"}
+	}
 	for _, e := range h.byKind[results.Acknowledged] {
 		kept, spread := h.promised(e, calms)
 		if !kept {

@@ -58,6 +58,7 @@ func TestEachDerivedCheckCanFail(t *testing.T) {
 		"a node crash for a task":     {dCrash, "1.6s 0 component_crash", "2.08s 0 node_crash", "accuracy", "CRASH ON COMPONENT 1 at 1s does not explain"},
 		"one death deduced twice":     {dCrash, "", "5s 0 component_crash 1", "accuracy", "component_crash of 1 at 5s"},
 		"no revival":                  {dCrash, "1.6s 1 revival D;", "", "/revival", "never reported"},
+		"a revival in name only":      {iCrash, "1.2s replaced 0; 1.201s 1 start I;", "", "/revival", "task I had not started"},
 		"no reintegration":            {dCrash, "1.61s 0 reintegration 1;", "", "/reintegration", "never reported"},
 		"still excluded in the end":   {dCrash, "1.61s 0 reintegration 1;", "", "convergence", "to reintegrate node 1"},
 		"an assistant unseats":        {dCrash, "1.61s 1 election 0 1", "1.61s 0,1,2 election 1 2", "accuracy", "election of 1"},
@@ -96,6 +97,21 @@ func TestEachDerivedCheckCanFail(t *testing.T) {
 			expectCheck(t, Checks(transcript(t, c.experiment, run)), c.id, "fail .*"+c.want)
 		})
 	}
+}
+
+func TestATriflingSecondFaultExcusesNothing(t *testing.T) {
+	for _, second := range []string{" INJECT DUPLICATE 1% ON LINK 0-1 AFTER 500ms", " INJECT DELAY 1ms ON LINK 0-1 AFTER 500ms"} {
+		expectCheck(t, Checks(transcript(t, oneLink.experiment+second, oneLink.run+"; 500ms inject 1; 2.08s 1 election 1 2")), "accuracy", "fail .*election of 1")
+		expectCheck(t, Checks(transcript(t, dCrash.experiment+second, dCrash.run+"; 500ms inject 1; 1.35s 0 node_crash 1")), "accuracy", "fail .*node_crash of 1")
+	}
+	const blinkOfI = " INJECT PAUSE ON COMPONENT 1 TASK I AFTER 500ms FOR 1ms"
+	expectCheck(t, Checks(transcript(t, dCrash.experiment+blinkOfI, dCrash.run+"; 500ms inject 1; 501ms heal 1; 1.35s 0 node_crash 1")), "accuracy", "fail .*node_crash of 1")
+}
+
+func TestADatabaseThatAcknowledgesNothingFails(t *testing.T) {
+	x, events := transcript(t, "INJECT LOAD NOTIFY 10 ON NODE 1 AFTER 1s", "1s inject 0; 5s 1 submitted 1; 6s end")
+	events[len(events)-2].Count = 40
+	expectCheck(t, Checks(x, events), "database", "fail no notification was acknowledged")
 }
 
 func TestWhatDoesNotApplyIsSkipped(t *testing.T) {

@@ -3,6 +3,7 @@ package judge
 import (
 	"fmt"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/chaos/chaos/results"
@@ -19,7 +20,7 @@ func (h *history) detection(s *span) []results.Check {
 		return h.dropDetection(s)
 	}
 	coordinator := h.coordinatorOf(s.node, s.from)
-	if coordinator == results.None {
+	if coordinator == results.None || h.rejoining(s.node, s.from) {
 		return h.noDetection(s, fmt.Sprintf("the agent of node %d had not joined the cluster", s.node))
 	}
 	r := h.timing.row(s, coordinator == s.node)
@@ -34,6 +35,21 @@ func (h *history) detection(s *span) []results.Check {
 		checks = append(checks, h.reintegration(s)...)
 	}
 	return checks
+}
+
+// rejoining reports whether a task D has been taken for crashed and not been ready
+// since. Unrevived, it may have woken to a new life, in which its old role means nothing.
+func (h *history) rejoining(node int, t time.Duration) bool {
+	if h.x.Agent.Revive {
+		return false
+	}
+	about := h.nodes[node].about
+	for _, e := range slices.Backward(about[:sort.Search(len(about), func(i int) bool { return about[i].At > t })]) {
+		if e.Kind == results.ComponentCrash {
+			return !h.restarted(node, e.At, t)
+		}
+	}
+	return false
 }
 
 func (h *history) noDetection(s *span, reason string) []results.Check {
@@ -95,7 +111,7 @@ func (h *history) claim(s *span, c claim, subjects, watching []int) results.Chec
 		if c.by == survivors {
 			q.subject = results.None
 		}
-		if one := h.ask(q); judged == nil || worse(one, a) {
+		if one := h.carriedOut(h.ask(q)); judged == nil || worse(one, a) {
 			a = one
 		}
 		judged, shown = append(judged, subject), q.observers

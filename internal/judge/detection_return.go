@@ -1,10 +1,30 @@
 package judge
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/chaos/chaos/results"
 )
+
+// carriedOut holds a task to the revival that it has announced, if that is what an answer rests on.
+func (h *history) carriedOut(a answer) answer {
+	revival := a.event
+	if a.status != results.StatusPass || revival == nil || revival.Kind != results.Revival {
+		return a
+	}
+	due := revival.At + h.timing.longest()
+	for e := range h.within(results.Start, revival.At, due) {
+		if e.Node == revival.Node && e.Task == revival.Task {
+			return a
+		}
+	}
+	if due > h.end || h.findFault(revival.At, due, func(s *span) bool { return s.hits(revival.Node) && s.from >= revival.At }) != nil {
+		return a
+	}
+	return answer{status: results.StatusFail, event: revival, reason: fmt.Sprintf("%s at %s, but task %s had not started by %s",
+		reported(revival), show(revival.At), revival.Task, show(due))}
+}
 
 // reintegration checks that once a fault is over, the coordinator takes back
 // those whom it excluded, within their start-up time and R.

@@ -30,6 +30,8 @@ type history struct {
 	longest   time.Duration // of the spans that healed
 	// longestHold is the longest that any fault holds a frame back.
 	longestHold time.Duration
+	// allDelays is the most by which the experiment's DELAY statements together can.
+	allDelays time.Duration
 
 	nodes []nodeHistory
 }
@@ -72,6 +74,9 @@ func newHistory(x *faultrc.Experiment, events []results.Event) *history {
 		if h.isNode(e.Subject) && (e.Kind == results.Reintegration || slices.Contains(deductions, e.Kind)) {
 			h.nodes[e.Subject].about = append(h.nodes[e.Subject].about, e)
 		}
+	}
+	for _, in := range x.Injects {
+		h.allDelays += in.Fault.Delay + in.Fault.Jitter
 	}
 	h.findSpans()
 	return h

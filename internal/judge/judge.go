@@ -71,7 +71,7 @@ func Decide(r *results.Result, x *faultrc.Experiment, events []results.Event) {
 		r.Verdict = results.VerdictFail
 	case slices.ContainsFunc(r.Checks, func(c results.Check) bool { return !c.Derived && c.Reason == windowOpen }):
 		r.Verdict, r.Error = results.VerdictError, "the run ended before the window of an expectation closed"
-	case unsettled >= 0:
+	case unsettled >= 0 && (x.Recovery == nil || h.byKind[results.Reboot] == nil): // No length can be planned for a script's reboots.
 		r.Verdict, r.Error = results.VerdictError, "SETTLE could not be checked: "+r.Checks[unsettled].Reason
 	case r.Count(results.StatusPass) > 0:
 		r.Verdict = results.VerdictPass

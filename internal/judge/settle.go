@@ -29,6 +29,11 @@ func (h *history) coordinatorAfterHeal(events []results.Event) answer {
 		}
 		healed = max(healed, s.to)
 	}
+	for _, s := range h.spans {
+		if s.in.Fault.Kind == faultrc.KindSignal { // Even one that ends nothing may unseat a coordinator.
+			healed = max(healed, s.from)
+		}
+	}
 	due := healed + h.x.Settle
 	if due > h.end {
 		return skipped("the run ends %s after the last heal", show(h.end-healed))
@@ -43,16 +48,19 @@ func (h *history) coordinatorAfterHeal(events []results.Event) answer {
 
 func (h *history) hasCoordinator(events []results.Event, now time.Duration) Progress {
 	var roles inject.Roles
-	ended := h.lastExits(now)
+	started, ended := h.last(results.Start, now), h.last(results.Exit, now)
 	for _, e := range events {
 		if !h.lapsed(e, ended) {
 			roles.Observe(e)
 		}
 	}
 	coordinator := roles.Coordinator(func(k int) bool {
-		main := inject.ComponentOf(h.x, faultrc.Component(k), k)
+		main := h.mainProgram(k)
+		if exit, ok := ended[main]; ok && started[main] < exit {
+			return false
+		}
 		return h.findFault(now, now, func(s *span) bool {
-			return s.hits(k) && s.effect != stutter && (s.onNode() || s.inject.Program == main.Program && s.inject.Task == main.Task)
+			return s.hits(k) && s.effect != stutter && (s.onNode() || s.inject.Program == main.Program && s.inject.Task != "I")
 		}) == nil
 	})
 	if !h.isNode(coordinator) {
@@ -70,25 +78,43 @@ func (h *history) hasCoordinator(events []results.Event, now time.Duration) Prog
 	return Progress{Holds: true, Latency: max(since, 0), Text: fmt.Sprintf("node %d has been coordinator since %s", coordinator, show(since))}
 }
 
-// lastExits says when each program last ended, up to t. Of the agent, only task D counts.
-func (h *history) lastExits(t time.Duration) map[inject.Component]time.Duration {
-	ended := map[inject.Component]time.Duration{}
-	for e := range h.within(results.Exit, -forever, t) {
+// last says when each program last started or ended, up to t. Of the agent, only task D counts.
+func (h *history) last(kind results.Kind, t time.Duration) map[inject.Component]time.Duration {
+	times := map[inject.Component]time.Duration{}
+	for e := range h.within(kind, -forever, t) {
 		if e.Task != "I" && !inject.Guarded(e.Task) {
-			ended[inject.Component{Node: e.Node, Program: e.Program}] = e.At
+			times[inject.Component{Node: e.Node, Program: e.Program}] = e.At
 		}
 	}
-	return ended
+	return times
 }
 
-// lapsed reports whether an event is an election whose program has ended since, both
-// on the node that reported it and on the one that it names. A later life has to say it again.
-func (h *history) lapsed(claim results.Event, ended map[inject.Component]time.Duration) bool {
-	endedOn := func(node int) bool {
-		at, ok := ended[inject.Component{Node: node, Program: claim.Program}]
-		return ok && at >= claim.At
+// mainProgram is the one that coordinates if its node does: the first that is meant to keep running.
+func (h *history) mainProgram(node int) inject.Component {
+	if h.x.System == nil {
+		return inject.Component{Node: node, Program: inject.AgentProgram}
 	}
-	return claim.Kind == results.Election && endedOn(claim.Node) && endedOn(claim.Subject) && !h.isOneshot(claim.Program)
+	for _, p := range h.x.System.Programs {
+		if p.RunsOn(node) && !p.Oneshot {
+			return inject.Component{Node: node, Program: p.Name}
+		}
+	}
+	return inject.Component{Node: node}
+}
+
+// lapsed reports whether an event is an election that a later life has to repeat. The
+// coordinator's end takes its own node's word with it, and a peer's once that has ended too.
+// A monitor such as Sentinel keeps what it knows on disk, and does not say it again.
+func (h *history) lapsed(claim results.Event, ended map[inject.Component]time.Duration) bool {
+	if claim.Kind != results.Election {
+		return false
+	}
+	endedSince := func(c inject.Component) bool { at, ok := ended[c]; return ok && at >= claim.At }
+	main := h.mainProgram(claim.Subject)
+	if claim.Node == claim.Subject {
+		return endedSince(main) && !h.isOneshot(claim.Program)
+	}
+	return endedSince(main) && claim.Program == main.Program && endedSince(inject.Component{Node: claim.Node, Program: claim.Program})
 }
 
 func (h *history) isOneshot(program string) bool {

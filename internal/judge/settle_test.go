@@ -23,8 +23,8 @@ func TestSettle(t *testing.T) {
 		want results.Status
 	}{
 		"another is elected":    {[]results.Event{heal, at(3, results.Election, 1), end}, results.StatusPass},
-		"it is elected again":   {[]results.Event{heal, at(3, results.Election, 0), end}, results.StatusPass},
-		"nobody is elected":     {[]results.Event{heal, end}, results.StatusFail},
+		"it is elected again":   {[]results.Event{heal, at(2, results.Start, 0), at(3, results.Election, 0), end}, results.StatusPass},
+		"nobody is elected":     {[]results.Event{heal, at(2, results.Start, 0), end}, results.StatusFail},
 		"the election is late":  {[]results.Event{heal, at(5, results.Election, 1), end}, results.StatusFail},
 		"the fault never heals": {[]results.Event{end}, results.StatusSkip},
 		"the run is too short":  {[]results.Event{heal, at(3, results.End, 0)}, results.StatusSkip},
@@ -38,22 +38,25 @@ func TestSettle(t *testing.T) {
 
 func TestAnElectionLapsesWithThoseWhoKnewOfIt(t *testing.T) {
 	x := faultrc.New()
-	x.System = &faultrc.System{Programs: []faultrc.Program{{Name: "app"}, {Name: "setup", Oneshot: true}}}
-	x.Injects = []faultrc.Inject{{Fault: faultrc.Crash(faultrc.Component(0))}}
+	x.System = &faultrc.System{Programs: []faultrc.Program{{Name: "setup", Oneshot: true}, {Name: "app"}, {Name: "monitor"}}}
+	x.Injects = []faultrc.Inject{{Fault: faultrc.Pause(faultrc.Component(0))}}
 	by := func(program string, node int, kind results.Kind, subject int) results.Event {
 		return results.Event{Kind: kind, Node: node, Subject: subject, Program: program}
 	}
-	heard, exit0, exit1 := by("app", 1, results.Election, 0), by("app", 0, results.Exit, 0), by("app", 1, results.Exit, 1)
+	heard, watched := by("app", 1, results.Election, 0), by("monitor", 1, results.Election, 0)
+	exit0, start0, exit1 := by("app", 0, results.Exit, 0), by("app", 0, results.Start, 0), by("app", 1, results.Exit, 1)
 	for name, c := range map[string]struct {
 		events []results.Event
 		want   bool
 	}{
-		"the reporter has ended":      {[]results.Event{heard, exit1}, true},
-		"the coordinator has":         {[]results.Event{heard, exit0}, true},
-		"both have":                   {[]results.Event{heard, exit0, exit1}, false},
-		"a lone coordinator has":      {[]results.Event{by("app", 0, results.Election, 0), exit0}, false},
-		"a oneshot has done its job":  {[]results.Event{by("setup", 0, results.Election, 0), by("setup", 0, results.Exit, 0)}, true},
-		"a fault keeps it dead still": {[]results.Event{heard, by("app", results.None, results.Inject, 0), exit0}, false},
+		"the reporter has ended":       {[]results.Event{heard, exit1}, true},
+		"the coordinator has":          {[]results.Event{heard, exit0}, false},
+		"it is back, and a peer knows": {[]results.Event{heard, exit0, start0}, true},
+		"it is back, and nobody knows": {[]results.Event{heard, exit0, start0, exit1}, false},
+		"only it knew":                 {[]results.Event{by("app", 0, results.Election, 0), exit0, start0}, false},
+		"a monitor knew":               {[]results.Event{watched, exit0, start0, by("monitor", 1, results.Exit, 1)}, true},
+		"a oneshot has done its job":   {[]results.Event{by("setup", 0, results.Election, 0), by("setup", 0, results.Exit, 0)}, true},
+		"a fault holds it":             {[]results.Event{heard, by("app", results.None, results.Inject, 0)}, false},
 	} {
 		for i := range c.events {
 			c.events[i].At = time.Duration(i) * time.Second
@@ -62,4 +65,17 @@ func TestAnElectionLapsesWithThoseWhoKnewOfIt(t *testing.T) {
 			t.Errorf("%s: want %v, got %+v", name, c.want, p)
 		}
 	}
+}
+
+func TestSettleWaitsForASlowShutdown(t *testing.T) {
+	x := faultrc.New()
+	x.System, x.Checks, x.Settle = &faultrc.System{Programs: []faultrc.Program{{Name: "app"}}}, false, 2*time.Second
+	x.Injects = []faultrc.Inject{{Fault: faultrc.Signal(faultrc.Component(0), "TERM"), After: 3 * time.Second, For: time.Second}}
+	var events []results.Event
+	for at, kind := range []results.Kind{0: results.Election, 3: results.Inject, 4: results.Heal, 5: results.Exit, 7: results.End} {
+		if kind != "" {
+			events = append(events, results.Event{At: time.Duration(at) * time.Second, Kind: kind, Program: "app"})
+		}
+	}
+	expectCheck(t, Checks(x, events), "settle", "fail expected a coordinator at 6s")
 }

@@ -80,9 +80,10 @@ func (h *history) findSpans() {
 	}
 }
 
-// survived reports whether a program of another system outlived a signal that would end the agent.
+// survived reports whether a program of another system outlived a signal that would
+// end the agent, and that has no FOR.
 func (h *history) survived(s *span) bool {
-	if h.x.System == nil || s.effect != kill || s.in.Fault.Kind != faultrc.KindSignal {
+	if h.x.System == nil || s.effect != kill || s.in.Fault.Kind != faultrc.KindSignal || s.to != forever {
 		return false
 	}
 	for e := range h.within(results.Exit, s.from, s.to) {

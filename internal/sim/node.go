@@ -91,10 +91,12 @@ func (n *node) launch(after time.Duration) {
 	}
 }
 
-// launched runs a task that the harness started, which announces itself.
+// launched runs a task that the harness started, which announces itself. If its node
+// has been stopped meanwhile it waits, as a real process does, and is not started afresh.
 func (n *node) launched(t task) {
-	if n.wanted[t] && !n.stopped {
+	if n.wanted[t] {
 		n.spawn(t, 0)
+		n.tasks[t].obey()
 	}
 }
 

@@ -71,6 +71,18 @@ func TestTimelineOfAHang(t *testing.T) {
 }
 
 // Each fault is shown by what the agents make of it.
+func TestANodeBootsUnderAFineSlowdown(t *testing.T) {
+	x, err := faultrc.Parse("", []byte(`INJECT SLOWDOWN STALL 4ms ON NODE 1 AFTER 0
+		INJECT CRASH ON NODE 1 AFTER 0 FOR 2s EXPECT REINTEGRATION OF 1 WITHIN 200ms AFTER HEAL`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	outcome, err := sim.Run(t.Context(), x, sim.Options{})
+	if checks := judge.Checks(x, outcome.Events); err != nil || slices.ContainsFunc(checks, func(c results.Check) bool { return c.Status == results.StatusFail }) {
+		t.Errorf("got %+v, %v", checks, err)
+	}
+}
+
 func TestFaultsTakeEffect(t *testing.T) {
 	for name, text := range map[string]string{
 		"crash of I":         "INJECT CRASH ON COMPONENT 1 TASK I AFTER 1s EXPECT REVIVAL OF 1 WITHIN 51ms EXPECT NO SUSPICION",

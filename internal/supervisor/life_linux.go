@@ -41,9 +41,11 @@ func (l *life) Signal(number int) error {
 		delete(l.program.wanted, l.task)
 	}
 	l.ending = l.ending || asksToEnd(sig)
-	l.suspended = l.suspended || sig == unix.SIGTSTP || sig == unix.SIGTTIN || sig == unix.SIGTTOU
-	l.noteRunning()
-	l.signals.note(sig)
+	stops := sig == unix.SIGTSTP || sig == unix.SIGTTIN || sig == unix.SIGTTOU
+	l.suspended = l.suspended || stops
+	if l.noteRunning(); !stops {
+		l.signals.note(sig)
+	}
 	return l.send(sig)
 }
 
