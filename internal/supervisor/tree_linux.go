@@ -3,7 +3,6 @@ package supervisor
 import (
 	"errors"
 	"os"
-	"os/signal"
 	"slices"
 	"strconv"
 
@@ -29,6 +28,8 @@ type tree struct {
 	killed bool
 	// outlived says that some member was alive after the first had ended.
 	outlived bool
+	// doubts counts the scans in a row that found no member, and may have missed one.
+	doubts int
 
 	streams []*stream
 	// leaderEnded and ended, if set, run under the lock once the tree's output has been read.
@@ -125,80 +126,4 @@ func (t *tree) drain() {
 	for _, s := range t.streams {
 		s.drain()
 	}
-}
-
-// reap collects every child that ends, orphans included, and notices the trees that are gone.
-func (c *cluster) reap() {
-	ended := make(chan os.Signal, 1)
-	signal.Notify(ended, unix.SIGCHLD)
-	var leaderless []*tree
-	for ; ; <-ended {
-		fresh := c.collect()
-		for _, t := range fresh {
-			t.drain()
-			c.locked(t.leaderEnded)
-		}
-		leaderless = c.sweep(append(leaderless, fresh...))
-	}
-}
-
-// collect returns the trees whose first process has just ended.
-func (c *cluster) collect() (fresh []*tree) {
-	c.spawning.Lock()
-	defer c.spawning.Unlock()
-	for {
-		var status unix.WaitStatus
-		pid, err := unix.Wait4(-1, &status, unix.WNOHANG, nil)
-		if pid <= 0 && !errors.Is(err, unix.EINTR) {
-			return fresh
-		}
-		c.locked(func() {
-			if t := c.leaders[pid]; t != nil {
-				delete(c.leaders, pid)
-				t.leaderless, t.status = true, status
-				fresh = append(fresh, t)
-			}
-		})
-	}
-}
-
-// sweep ends the trees that have no member left, and returns the others. The
-// last member of a tree is always a child of PID 1, so its end leads here.
-func (c *cluster) sweep(trees []*tree) []*tree {
-	var byMark map[string][]int
-	if slices.ContainsFunc(trees, func(t *tree) bool { return !t.contained }) {
-		// A member that forks and ends during one scan can hide from it, but its child is in the next.
-		first, err1 := scan()
-		second, err2 := scan()
-		if err := errors.Join(err1, err2); err != nil {
-			c.locked(func() { c.finish("cannot follow the cluster's processes: " + withFix(err).Error()) })
-			return trees
-		}
-		for mark, pids := range first {
-			second[mark] = append(second[mark], pids...)
-		}
-		byMark = second
-	}
-	return slices.DeleteFunc(trees, func(t *tree) bool {
-		if len(byMark[t.mark]) > 0 || unix.Kill(-t.pid, 0) == nil {
-			c.locked(func() {
-				// A daemon that was just changing hands can have slipped through.
-				if t.outlived = true; t.killed {
-					_ = t.signal(unix.SIGKILL)
-				}
-			})
-			return false
-		}
-		t.drain()
-		c.locked(func() {
-			t.node.trees = slices.DeleteFunc(t.node.trees, func(other *tree) bool { return other == t })
-			_ = unix.Close(t.markFD)
-			t.mark, t.contained = "gone", false
-			if t.ended != nil {
-				t.ended()
-			}
-			t.node.advance()
-		})
-		return true
-	})
 }

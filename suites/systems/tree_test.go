@@ -180,6 +180,14 @@ var _ = Describe("A fault", func() {
 		}
 	})
 
+	It("finds such a daemon still running after a thousand moves", portable, func(ctx SpecContext) {
+		t := startTickers(ctx, faultrc.Program{
+			Shell: `echo 'echo >> a; echo >> b; setsid sh hop &' > hop; sh hop`,
+		})
+		Eventually(t.ticks, time.Minute).WithArguments("a").Should(HaveExactElements(BeNumerically(">", 1000)))
+		Expect(t.Events(results.Exit)).To(BeEmpty())
+	})
+
 	It("on a link reaches the connections of a daemon", portable, func(ctx SpecContext) {
 		x := faultrc.New()
 		x.Nodes, x.System = 2, &faultrc.System{Programs: []faultrc.Program{{

@@ -1,0 +1,119 @@
+package supervisor
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// mostDoubts keeps another tree's stream of orphans from putting an exit off for ever.
+	mostDoubts  = 100
+	rescanPause = time.Millisecond
+)
+
+// reap collects every child that ends, orphans included, and notices the trees that are gone.
+func (c *cluster) reap() {
+	ended := make(chan os.Signal, 1)
+	signal.Notify(ended, unix.SIGCHLD)
+	var leaderless []*tree
+	for {
+		fresh := c.collect()
+		for _, t := range fresh {
+			t.drain()
+			c.locked(t.leaderEnded)
+		}
+		leaderless = c.sweep(append(leaderless, fresh...))
+		var again <-chan time.Time
+		if slices.ContainsFunc(leaderless, func(t *tree) bool { return t.doubts > 0 }) {
+			again = time.After(rescanPause)
+		}
+		select {
+		case <-ended:
+		case <-again:
+		}
+	}
+}
+
+// collect returns the trees whose first process has just ended.
+func (c *cluster) collect() (fresh []*tree) {
+	c.spawning.Lock()
+	defer c.spawning.Unlock()
+	for {
+		var status unix.WaitStatus
+		pid, err := unix.Wait4(-1, &status, unix.WNOHANG, nil)
+		if pid <= 0 && !errors.Is(err, unix.EINTR) {
+			return fresh
+		}
+		c.locked(func() {
+			if t := c.leaders[pid]; t != nil {
+				delete(c.leaders, pid)
+				t.leaderless, t.status = true, status
+				fresh = append(fresh, t)
+			}
+		})
+	}
+}
+
+// sweep ends the trees that have no member left, and returns the others. The
+// last member of a tree is always a child of PID 1, so its end leads here.
+func (c *cluster) sweep(trees []*tree) []*tree {
+	var byMark map[string][]int
+	if slices.ContainsFunc(trees, func(t *tree) bool { return !t.contained }) {
+		var err error
+		if byMark, err = scan(); err != nil {
+			c.locked(func() { c.finish("cannot follow the cluster's processes: " + withFix(err).Error()) })
+			return trees
+		}
+	}
+	// A member hides from a scan by forking after the listing and ending before its mark is
+	// read. The topmost to do so is a child of PID 1, and stays in sight until it is collected.
+	doubtful := slices.ContainsFunc(byMark[""], isDyingChild)
+	return slices.DeleteFunc(trees, func(t *tree) bool {
+		if len(byMark[t.mark]) > 0 || unix.Kill(-t.pid, 0) == nil {
+			t.doubts = 0
+			c.locked(func() {
+				// A daemon that was just changing hands can have slipped through.
+				if t.outlived = true; t.killed {
+					_ = t.signal(unix.SIGKILL)
+				}
+			})
+			return false
+		}
+		if doubtful && !t.contained && t.doubts < mostDoubts {
+			t.doubts++
+			return false
+		}
+		t.drain()
+		c.locked(func() {
+			t.node.trees = slices.DeleteFunc(t.node.trees, func(other *tree) bool { return other == t })
+			_ = unix.Close(t.markFD)
+			t.mark, t.contained = "gone", false
+			if t.ended != nil {
+				t.ended()
+			}
+			t.node.advance()
+		})
+		return true
+	})
+}
+
+// isDyingChild reports whether a process is this one's child, and has begun to exit or is a zombie.
+func isDyingChild(pid int) bool {
+	const parent, flags, pfExiting = 1, 6, 0x4 // among the fields after the command's name
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	if len(fields) <= flags || fields[parent] != "1" {
+		return false
+	}
+	bits, _ := strconv.ParseUint(fields[flags], 10, 64)
+	return bits&pfExiting != 0
+}
