@@ -3,6 +3,7 @@ package faultrc
 import (
 	"cmp"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -44,6 +45,7 @@ func Parse(name string, src []byte) (*Experiment, error) {
 	if errs := append(r.errors(), systemErrs...); len(errs) > 0 {
 		return nil, errs
 	}
+	e.Injects = slices.Grow(e.Injects, s.injects)
 	for _, st := range s.statements {
 		e.add(st)
 	}

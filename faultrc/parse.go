@@ -62,6 +62,7 @@ type script struct {
 	statements []*statement
 	given      map[string]*statement // by the setting's name
 	comments   []comment
+	injects    int // how many of the statements are INJECTs
 }
 
 var (
@@ -91,7 +92,9 @@ func parseScript(r *report) *script {
 			r.add(p.now.pos(partWhole), "more statements than the limit of %d", maxStatements)
 			return &script{settings: New().Settings}
 		}
-		s.statements = append(s.statements, p.now)
+		if s.statements = append(s.statements, p.now); p.now.inject != nil {
+			s.injects++
+		}
 	}
 	if len(s.statements) == 0 {
 		r.add(Pos{}, "the file holds no statement; try INJECT CRASH ON NODE 0 AFTER 1s")
@@ -207,7 +210,7 @@ func (p *parser) eventKind() string {
 		return ""
 	}
 	kind := strings.ToLower(p.advance().text)
-	if joined := kind + "_" + strings.ToLower(p.tok.text); !p.tok.first && slices.Contains(slices.Concat(agentKinds, backboneKinds), joined) {
+	if joined := kind + "_" + strings.ToLower(p.tok.text); !p.tok.first && (slices.Contains(agentKinds, joined) || slices.Contains(backboneKinds, joined)) {
 		p.fail(p.prev.pos, "a kind of event is one word").Suggestion = strings.ToUpper(joined)
 		return ""
 	}

@@ -1,8 +1,8 @@
 package faultrc
 
 import (
+	"cmp"
 	"maps"
-	"math/big"
 	"slices"
 	"strconv"
 	"strings"
@@ -50,24 +50,21 @@ func (p *parser) number(what string) string {
 	return "0"
 }
 
-// scaled multiplies a decimal number by a unit without rounding. A product
-// above most comes back as most+1.
+// scaled multiplies a decimal number by a unit, and reports whether that took no
+// rounding. A product above most comes back as most+1.
 func scaled(digits string, unit, most uint64) (product uint64, whole bool) {
-	const longest = 40 // keeps the arithmetic quick
 	integer, fraction, _ := strings.Cut(digits, ".")
-	integer, fraction = strings.TrimLeft(integer, "0"), strings.TrimRight(fraction, "0")
-	if len(integer) > longest {
+	// This is long multiplication, from the last digit to the point.
+	whole = true
+	for i := len(fraction) - 1; i >= 0; i-- {
+		product += uint64(fraction[i]-'0') * unit
+		product, whole = product/10, whole && product%10 == 0
+	}
+	n, err := strconv.ParseUint(cmp.Or(integer, "0"), 10, 64)
+	if product += n * unit; err != nil || n > most/unit || product > most || product == most && !whole {
 		return most + 1, true
 	}
-	if len(fraction) > longest {
-		return 0, false
-	}
-	r, _ := new(big.Rat).SetString("0" + integer + "." + fraction + "0")
-	r.Mul(r, new(big.Rat).SetUint64(unit))
-	if r.Cmp(new(big.Rat).SetUint64(most)) > 0 {
-		return most + 1, true
-	}
-	return r.Num().Uint64(), r.IsInt()
+	return product, whole
 }
 
 // integer reads a whole number within bounds.

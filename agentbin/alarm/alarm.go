@@ -189,19 +189,28 @@ func (m *Manager) put(id ID, now, period time.Duration, cyclic bool) {
 // settle moves the entry at i up or down to where it belongs. container/heap
 // would allocate for each Push and cost an indirect call for each step.
 func (m *Manager) settle(i int) {
-	h := m.heap
-	for {
-		j := (i - 1) / 2
-		if i == 0 || !h[i].before(&h[j]) {
-			if j = 2*i + 1; j+1 < len(h) && h[j+1].before(&h[j]) {
-				j++
-			}
-			if j >= len(h) || !h[j].before(&h[i]) {
-				return
-			}
-		}
-		h[i], h[j] = h[j], h[i]
-		m.place[h[i].id], m.place[h[j].id] = int32(i+1), int32(j+1)
-		i = j
+	h, e, from := m.heap, m.heap[i], i
+	// The others move into the gap that it leaves, and it is written once, at the end.
+	for i > 0 && e.before(&h[(i-1)/2]) {
+		i = m.fill(i, (i-1)/2)
 	}
+	for j := 2*i + 1; i >= from && j < len(h); j = 2*i + 1 {
+		if j+1 < len(h) && h[j+1].before(&h[j]) {
+			j++
+		}
+		if !h[j].before(&e) {
+			break
+		}
+		i = m.fill(i, j)
+	}
+	if i != from {
+		h[i], m.place[e.id] = e, int32(i+1)
+	}
+}
+
+// fill moves the entry at from into a gap, and returns the new gap.
+func (m *Manager) fill(gap, from int) int {
+	m.heap[gap] = m.heap[from]
+	m.place[m.heap[gap].id] = int32(gap + 1)
+	return from
 }

@@ -14,8 +14,14 @@ type news struct {
 	programs []faultrc.Program
 	// terms holds the elections so far that had an epoch, and last is the latest election.
 	terms map[[2]uint64]bool
-	last  *results.Event
+	last  election
 	ready map[Component]bool
+}
+
+// election says who reported whom elected. Its zero value stands for none.
+type election struct {
+	held          bool
+	node, subject int
 }
 
 // observe reports whether an election opens a new term, and whether a ready event makes its whole node ready.
@@ -25,12 +31,12 @@ func (n *news) observe(e results.Event) bool {
 	case results.Election:
 		term, last := [2]uint64{uint64(e.Subject), e.Epoch}, n.last
 		seen := n.terms[term]
-		n.terms[term], n.last = true, &e
+		n.terms[term], n.last = true, election{true, e.Node, e.Subject}
 		if e.Epoch != 0 {
 			return !seen
 		}
 		// Without epochs, only the leader itself can tell that it has been elected again.
-		return last == nil || last.Subject != e.Subject || e.Node == e.Subject && last.Node == e.Node
+		return !last.held || last.subject != e.Subject || e.Node == e.Subject && last.node == e.Node
 	case results.Start:
 		delete(n.ready, program)
 	case results.Exit:

@@ -40,6 +40,9 @@ func Uses[S ~string](set S, words ...string) bool {
 
 // List returns the nodes of a term such as "0-3,7", or nil if the term is a word.
 func List(term string) (nodes []int) {
+	if term != "" && term[0] >= 'A' {
+		return nil // Most terms are words, for which Atoi would build an error.
+	}
 	for item := range strings.SplitSeq(term, ",") {
 		first, last, _ := strings.Cut(item, "-")
 		from, err1 := strconv.Atoi(first)
