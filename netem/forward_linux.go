@@ -111,7 +111,7 @@ func (s *kernelSwitch) addFloodRules(c *nftables.Conn, flood *nftables.Chain) {
 }
 
 func (s *kernelSwitch) wire(stacks ...*stack) error {
-	return commitEach(s, stacks, batchSize/3, func(c *nftables.Conn, st *stack) error {
+	return commitEach(s, stacks, wireBatch, func(c *nftables.Conn, st *stack) error {
 		chain := c.AddChain(ingressChain(s.table, st.port.name, nftables.ChainPolicyDrop))
 		connected := []expr.Any{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}, inSet(s.senders)}
 		here := from(st.host) | to(st.host)

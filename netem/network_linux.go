@@ -1,6 +1,7 @@
 package netem
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime"
@@ -64,27 +65,46 @@ func (n *Network) boot(hosts []host) error {
 	var group errgroup.Group
 	// Most of the work is under one kernel lock, so more threads would only queue.
 	group.SetLimit(min(runtime.GOMAXPROCS(0), 4))
-	group.Go(func() error { return n.forwarder.start(n.share) })
+	made, wired := make(chan *stack, len(hosts)), make(chan error)
+	go func() { wired <- n.wireAsMade(made) }()
 	stacks := make([]*stack, len(hosts))
 	for i, h := range hosts {
 		nd := &node{host: h}
 		n.nodes = append(n.nodes, nd)
 		group.Go(func() (err error) {
-			nd.stack, err = n.newStack(h)
-			stacks[i] = nd.stack
+			if nd.stack, err = n.newStack(h); err == nil {
+				stacks[i] = nd.stack
+				made <- nd.stack
+			}
 			return err
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return err
-	}
-	if err := n.forwarder.wire(stacks...); err != nil {
+	err := group.Wait()
+	close(made)
+	if err = cmp.Or(err, <-wired); err != nil {
 		return err
 	}
 	for _, nd := range n.nodes {
 		go n.follow(nd, nd.stack)
 	}
 	return n.forwarder.connect(stacks...)
+}
+
+// wireAsMade starts the forwarder, and wires the stacks in batches while the later ones are being made.
+func (n *Network) wireAsMade(made <-chan *stack) error {
+	if err := n.forwarder.start(n.share); err != nil {
+		return err
+	}
+	var batch []*stack
+	for st := range made {
+		if batch = append(batch, st); len(batch) == wireBatch {
+			if err := n.forwarder.wire(batch...); err != nil {
+				return err
+			}
+			batch = batch[:0]
+		}
+	}
+	return n.forwarder.wire(batch...)
 }
 
 // reserveDescriptors grows the descriptor table in one step. It would otherwise

@@ -57,7 +57,10 @@ func (n *Network) newStack(h host) (*stack, error) {
 	return st, nil
 }
 
-func (st *stack) close() error { return errors.Join(st.changes.Close(), st.ns.Close()) }
+func (st *stack) close() error {
+	go st.changes.Close() // it waits for its reader to wake
+	return st.ns.Close()
+}
 
 // setSysctls prepares the calling thread's namespace, before it has eth0.
 func (s *switchSpace) setSysctls() error {

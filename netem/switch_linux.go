@@ -16,6 +16,8 @@ const (
 	// batchSize bounds the rules of one transaction, whose echoes and
 	// acknowledgements have to fit a netlink socket's default buffer.
 	batchSize = 24
+	// wireBatch is how many ports fit one transaction, at three rules each.
+	wireBatch = batchSize / 3
 )
 
 // A kernelSwitch forwards frames with an nftables table, in which one transaction

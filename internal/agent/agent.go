@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/chaos/chaos/agentbin"
 	"github.com/chaos/chaos/agentbin/ams"
@@ -26,6 +27,10 @@ import (
 
 // port is the one on which the agents talk to each other.
 const port = 7400
+
+// timerSlack keeps the Go runtime's monitor thread from waking every 70µs while a task starts.
+// The agent's own deadlines are on a timerfd, which has no slack.
+const timerSlack = 500 * time.Microsecond
 
 type agent struct{ checks.System }
 
@@ -79,11 +84,17 @@ func (a agent) config(at system.Place) agentbin.Config {
 }
 
 func (a agent) Launch(at system.Place) ([]system.Program, error) {
-	return []system.Program{{Program: a.Programs()[0], Vet: vet, Command: func(task string) system.Command {
-		argv, env := agentbin.Command(a.config(at), agentbin.Task(task))
-		// Each guarded task has a process group of its own.
-		return system.Command{Path: "/proc/self/exe", Argv: argv, Env: env, Contained: len(a.X.Guards) == 0}
-	}}}, nil
+	command := func(task string) system.Command {
+		cmd := system.Command{Path: "/proc/self/exe"}
+		cmd.Argv, cmd.Env = agentbin.Command(a.config(at), agentbin.Task(task))
+		// A guarded task is the user's program. It has a process group of its own, and would inherit the tuning.
+		if len(a.X.Guards) == 0 {
+			cmd.Contained, cmd.NetworkOnly, cmd.TimerSlack = true, true, timerSlack
+			cmd.Env = append(cmd.Env, "GODEBUG=decoratemappings=0") // Naming its memory takes 5% of a task's start.
+		}
+		return cmd
+	}
+	return []system.Program{{Program: a.Programs()[0], Vet: vet, Command: command}}, nil
 }
 
 func vet(e *results.Event, hasSubject bool) error {

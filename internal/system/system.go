@@ -5,6 +5,7 @@ package system
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/check"
@@ -90,6 +91,10 @@ type Command struct {
 	PassEnv []string
 	// Contained promises that no descendant leaves the process group.
 	Contained bool
+	// NetworkOnly says that it needs no private folders, so the node's network is all that it has to be given.
+	NetworkOnly bool
+	// TimerSlack, if set, is how much longer than asked the kernel may let its threads sleep.
+	TimerSlack time.Duration
 }
 
 // Timer is one timer of a node's program.

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/engine"
 	"github.com/chaos/chaos/internal/system"
@@ -99,27 +101,35 @@ func (c *cluster) build() (err error) {
 	if c.alarm, err = newWakeup(); err != nil {
 		return err
 	}
-	if c.net, err = netem.New(netem.Config{Nodes: c.x.Nodes, Backend: c.cfg.Network, Seed: c.x.Seed, IPv6: c.sys.IPv6()}); err != nil {
+	// The network waits much on one kernel lock, which leaves time for the nodes' folders.
+	var network errgroup.Group
+	network.Go(func() (err error) {
+		c.net, err = netem.New(netem.Config{Nodes: c.x.Nodes, Backend: c.cfg.Network, Seed: c.x.Seed, IPv6: c.sys.IPv6()})
+		return err
+	})
+	err = c.buildNodes()
+	if err = cmp.Or(network.Wait(), err); err != nil {
 		return withFix(err)
 	}
 	c.engine = engine.New(c.x, c.sys, world{c}, c.cfg.Inject)
 	c.engine.WarmUp()
-	c.plan = newPlan(c.x, c.sys, c.places)
-	for k := range c.x.Nodes {
-		n, err := newNode(c, k, c.plan)
-		if err != nil {
-			return withFix(err)
-		}
-		c.nodes = append(c.nodes, n)
-		c.unready += len(n.programs)
-	}
-	if err := c.buildMachines(); err != nil {
-		return withFix(err)
-	}
 	if err := c.buildClocks(); err != nil {
 		return withFix(err)
 	}
 	return withFix(c.buildDisks())
+}
+
+func (c *cluster) buildNodes() error {
+	c.plan = newPlan(c.x, c.sys, c.places)
+	for k := range c.x.Nodes {
+		n, err := newNode(c, k, c.plan)
+		if err != nil {
+			return err
+		}
+		c.nodes = append(c.nodes, n)
+		c.unready += len(n.programs)
+	}
+	return c.buildMachines()
 }
 
 // checkReady declares T0 once every program is ready.

@@ -94,6 +94,7 @@ func (p *program) start(task string) {
 	p.setLogsDue(false)
 	cmd := p.Command(task)
 	cmd.Env = append(slices.Clip(cmd.Env), eventsVariable)
+	t.outside = cmd.NetworkOnly && len(p.node.traps) == 0
 	p.node.spawn(t, cmd, open, func(at time.Duration, err error) {
 		p.starting = false
 		if err != nil {

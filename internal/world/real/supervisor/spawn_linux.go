@@ -82,6 +82,10 @@ func (t *tree) fork(cmd system.Command, fds []int) (err error) {
 	if err := lendOnlyNetworkPowers(); err != nil {
 		return err
 	}
+	if cmd.TimerSlack > 0 { // The child inherits it, and zero restores this thread's own.
+		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(cmd.TimerSlack), 0, 0, 0)
+		defer func() { _ = unix.Prctl(unix.PR_SET_TIMERSLACK, 0, 0, 0, 0) }()
+	}
 	const own = "/proc/thread-self/ns/uts"
 	if t.mark, err = os.Readlink(own); err != nil {
 		return err
