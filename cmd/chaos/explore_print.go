@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/internal/campaign/explore"
-	"github.com/chaos/chaos/internal/fault/nodeset"
 	"github.com/chaos/chaos/internal/run"
 	"github.com/chaos/chaos/results"
 )
@@ -189,7 +188,7 @@ func (c *console) printCampaign(s *explore.Summary) {
 		c.printf("\nseed %d fails%s. Its schedule shrank from %s to %d in %s%s:", f.Seed, again, plural(f.Faults, "fault"), len(f.Minimal), plural(f.Tried, "run"), cut)
 	}
 	for _, line := range f.Minimal {
-		c.printf("  %s", c.paint(bold, nodeset.Usual().Spell(line)))
+		c.printf("  %s", c.paint(bold, line))
 	}
 	c.printf("\n  %s %s\n%8s%s\n", c.mark(string(f.Check.Status)), f.Check.Text, "", indent(f.Check.Reason, 8))
 	if f.Repeats > 0 {

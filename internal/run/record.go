@@ -149,7 +149,7 @@ func (r *record) copySystem() (err error) {
 }
 
 func (r *record) writeExperiment() error {
-	return r.writer.WriteFile(results.ExperimentFile, []byte(r.x.String()))
+	return r.writer.WriteFile(results.ExperimentFile, []byte(sut.Spell(r.x, r.x)))
 }
 
 // finish judges the events, which must be in order, and completes the

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/chaos/chaos/faultrc"
 	"github.com/chaos/chaos/internal/engine"
 	"github.com/chaos/chaos/internal/system/sut"
@@ -42,18 +44,20 @@ func simulate(ctx context.Context, x *faultrc.Experiment, opt Options) (*results
 	if len(outcome.Events) > 0 {
 		r.result.Startup = results.ToMicros(max(-outcome.Events[0].At, 0))
 	}
+	var stored errgroup.Group
+	stored.Go(func() error { return r.appendInChunks(outcome.Events) })
+	if r.opt.OnEvent != nil {
+		for _, e := range outcome.Events {
+			r.opt.OnEvent(e)
+		}
+	}
 	var failure string
-	switch err := errors.Join(err, r.appendInChunks(outcome.Events)); {
+	switch err := errors.Join(err, stored.Wait()); {
 	case err == nil:
 	case ctx.Err() != nil:
 		failure = interruptedBy(ctx)
 	default:
 		failure = err.Error()
-	}
-	if r.opt.OnEvent != nil {
-		for _, e := range outcome.Events {
-			r.opt.OnEvent(e)
-		}
 	}
 	r.finish(outcome.Events, failure)
 	return &r.result, nil

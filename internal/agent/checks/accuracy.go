@@ -19,17 +19,21 @@ const accuracyText = "accuracy: no crash is deduced and nobody is elected withou
 func (h *history) accuracy() results.Check {
 	var wrong []*results.Event
 	spent := deaths{}
+	over := map[int]int{} // how many of each node's first faults have ended
 	for e := range h.Since(results.NodeCrash, 0) {
 		if h.explainsNodeCrash(e) {
+			for faults := h.nodes[e.Subject].faults; over[e.Subject] < len(faults) && faults[over[e.Subject]].To <= e.At; {
+				over[e.Subject]++
+			}
 			// If a power cut caused this deduction, mark it as used, so that it cannot excuse a second one.
-			h.useCrash(spent, e, func(s *check.Span, t time.Duration) bool { return s.OnNode() && s.Effect == fault.Dead && s.To > t })
-		} else if !h.useCrash(spent, e, h.rebooted) {
+			h.useCrash(spent, e, over[e.Subject], func(s *check.Span, t time.Duration) bool { return s.OnNode() && s.Effect == fault.Dead && s.To > t })
+		} else if !h.useCrash(spent, e, 0, h.rebooted) {
 			wrong = append(wrong, e)
 		}
 	}
 	clear(spent)
 	for e := range h.Since(results.ComponentCrash, 0) {
-		if !h.stalledD(e) && !h.useCrash(spent, e, h.endsD) {
+		if !h.stalledD(e) && !h.useCrash(spent, e, 0, h.endsD) {
 			wrong = append(wrong, e)
 		}
 	}
@@ -115,12 +119,13 @@ type deaths map[[2]int]time.Duration
 
 // useCrash looks for a crash of the subject that excuses a deduction, and marks it as used. A watcher may notice a crash long
 // after it happened, for example after a partition. Each crash excuses one such deduction per watcher process.
-func (h *history) useCrash(spent deaths, e *results.Event, isDeath func(*check.Span, time.Duration) bool) bool {
+// It does not look at the subject's first skip faults.
+func (h *history) useCrash(spent deaths, e *results.Event, skip int, isDeath func(*check.Span, time.Duration) bool) bool {
 	if !h.IsNode(e.Subject) || !h.IsNode(e.Node) {
 		return false
 	}
 	pair := [2]int{e.Node, e.Subject}
-	faults := h.nodes[e.Subject].faults
+	faults := h.nodes[e.Subject].faults[skip:]
 	// A watcher that has restarted since does not remember its deduction.
 	if used, ok := spent[pair]; ok && !h.restarted(e.Node, used, e.At) {
 		faults = faults[sort.Search(len(faults), func(i int) bool { return faults[i].From > used }):]

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/chaos/chaos/faultrc"
+	"github.com/chaos/chaos/internal/system/sut"
 	"github.com/chaos/chaos/results"
 )
 
@@ -101,7 +102,7 @@ func (s *shrinker) adopt(st *step) error {
 		f := summary.Failure
 		f.Check, f.Minimal = st.check, []string{}
 		for _, in := range s.best.Injects {
-			f.Minimal = append(f.Minimal, in.String())
+			f.Minimal = append(f.Minimal, sut.Spell(s.Base, in))
 		}
 	})
 	return s.writeMinimal()

@@ -15,7 +15,7 @@ type RoleNames struct {
 // Usual returns the names for a user's own system.
 func Usual() RoleNames { return RoleNames{"leader", "follower"} }
 
-// Spell rewrites statements in canonical form for people to read. That form is stored and compared, so it
+// Spell rewrites statements in canonical form for people to read. That form is compared, so it
 // always has the keywords COORDINATOR and ASSISTANT. Quoted texts and the names of programs stay as they are.
 func (r RoleNames) Spell(statements string) string {
 	if !strings.Contains(statements, "COORDINATOR") && !strings.Contains(statements, "ASSISTANT") {

@@ -7,11 +7,11 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/chaos/chaos/examples"
+	"github.com/chaos/chaos/internal/lazy"
 	"github.com/chaos/chaos/internal/run"
 )
 
@@ -45,8 +45,8 @@ func find(name string) (string, error) {
 }
 
 var (
-	companion = regexp.MustCompile(`(?m)^(?:SYSTEM|RECOVERY) = "([^"]+)"`)
-	beside    = regexp.MustCompile(`\{\{\.SystemDir\}\}/([\w.-]+)`)
+	companion = lazy.Regexp(`(?m)^(?:SYSTEM|RECOVERY) = "([^"]+)"`)
+	beside    = lazy.Regexp(`\{\{\.SystemDir\}\}/([\w.-]+)`)
 )
 
 // gather returns the names and the contents of an example's files, as they must be to lie in one folder.
@@ -57,14 +57,14 @@ func gather(file string) (names []string, contents [][]byte, err error) {
 		return text
 	}
 	text := add(run.Extension, file)
-	at := companion.FindSubmatchIndex(text)
+	at := companion().FindSubmatchIndex(text)
 	if at == nil {
 		return names, contents, err
 	}
 	source := path.Join(path.Dir(file), string(text[at[2]:at[3]]))
 	contents[0] = slices.Concat(text[:at[2]], []byte(path.Base(source)), text[at[3]:])
 	// A system file may use files that lie beside it, such as an adapter.
-	for _, match := range beside.FindAllSubmatch(add(path.Base(source), source), -1) {
+	for _, match := range beside().FindAllSubmatch(add(path.Base(source), source), -1) {
 		if name := string(match[1]); !slices.Contains(names, name) {
 			add(name, path.Join(path.Dir(source), name))
 		}
