@@ -19,18 +19,24 @@ import (
 // it booted with, and the kernel deletes them when eth0 goes down. This file follows
 // what the nodes do to their interfaces, and keeps the routes right.
 
-// subscribe opens a socket that tells of changes in the calling thread's namespace.
-func subscribe() (*os.File, error) {
+// openChanges opens the socket that will tell of changes in the calling thread's namespace.
+func openChanges() (*os.File, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	const groups = unix.RTMGRP_LINK | unix.RTMGRP_NEIGH | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR
-	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
-		unix.Close(fd)
-		return nil, fmt.Errorf("subscribe to changes of a node's interfaces: %w", err)
-	}
 	return os.NewFile(uintptr(fd), "changes"), nil
+}
+
+// subscribe begins to follow a stack. It should come as late as it can: for each change
+// anywhere, the kernel goes through the subscribers of all namespaces.
+func (n *Network) subscribe(nd *node, st *stack) error {
+	const groups = unix.RTMGRP_LINK | unix.RTMGRP_NEIGH | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR
+	if err := unix.Bind(int(st.changes.Fd()), &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
+		return fmt.Errorf("subscribe to changes of a node's interfaces: %w", err)
+	}
+	go n.follow(nd, st)
+	return nil
 }
 
 // follow runs until the stack is closed.

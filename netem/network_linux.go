@@ -85,7 +85,9 @@ func (n *Network) boot(hosts []host) error {
 		return err
 	}
 	for _, nd := range n.nodes {
-		go n.follow(nd, nd.stack)
+		if err := n.subscribe(nd, nd.stack); err != nil {
+			return err
+		}
 	}
 	return n.forwarder.connect(stacks...)
 }
@@ -207,10 +209,14 @@ func (n *Network) Close() error {
 	if n.forwarder != nil {
 		err = errors.Join(err, n.forwarder.close())
 	}
-	for _, nd := range n.nodes {
-		err = errors.Join(err, nd.close())
-	}
-	if err = errors.Join(err, n.sw.close()); err != nil {
+	err = errors.Join(err, n.sw.close())
+	// To end one subscription, the kernel goes through all others. Nobody needs to wait for that.
+	go func() {
+		for _, nd := range n.nodes {
+			nd.close()
+		}
+	}()
+	if err != nil {
 		return fmt.Errorf("close the network: %w", err)
 	}
 	return nil

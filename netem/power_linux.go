@@ -63,7 +63,7 @@ func (n *Network) nextStack(nd *node) func() (*stack, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := n.forwarder.wire(st); err != nil {
+		if err := errors.Join(n.forwarder.wire(st), n.subscribe(nd, st)); err != nil {
 			return nil, errors.Join(err, st.close())
 		}
 		nd.spare.Store(st)
@@ -105,7 +105,6 @@ func (n *Network) powerOn(nd *node) error {
 	if err != nil {
 		return err
 	}
-	go n.follow(nd, fresh)
 	old, before := nd.stack, nd.earlier
 	earlier := sync.OnceValues(func() (Traffic, error) { return n.sw.traffic(old, before) })
 	nd.stack, nd.next, nd.earlier = fresh, nil, earlier
@@ -121,11 +120,10 @@ func (n *Network) powerOn(nd *node) error {
 	return nil
 }
 
-func (nd *node) close() (err error) {
+func (nd *node) close() {
 	for _, st := range []*stack{nd.stack, nd.spare.Load()} {
 		if st != nil {
-			err = errors.Join(err, st.close())
+			_ = st.close() // it fails only if the stack is closed
 		}
 	}
-	return err
 }

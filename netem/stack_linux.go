@@ -48,7 +48,7 @@ func (n *Network) newStack(h host) (*stack, error) {
 		if err := awaitCarrier(n.sw.links, st.port.index); err != nil {
 			return err
 		}
-		st.changes, err = subscribe()
+		st.changes, err = openChanges()
 		return err
 	})
 	if err != nil {
@@ -57,10 +57,7 @@ func (n *Network) newStack(h host) (*stack, error) {
 	return st, nil
 }
 
-func (st *stack) close() error {
-	go st.changes.Close() // it waits for its reader to wake
-	return st.ns.Close()
-}
+func (st *stack) close() error { return errors.Join(st.changes.Close(), st.ns.Close()) }
 
 // setSysctls prepares the calling thread's namespace, before it has eth0.
 func (s *switchSpace) setSysctls() error {
