@@ -101,7 +101,7 @@ func (c *cluster) build() (err error) {
 	if c.alarm, err = newWakeup(); err != nil {
 		return err
 	}
-	// The network waits much on one kernel lock, which leaves time for the nodes' folders.
+	// Building the network often waits for one kernel lock, so the nodes' folders are made meanwhile.
 	var network errgroup.Group
 	network.Go(func() (err error) {
 		c.net, err = netem.New(netem.Config{Nodes: c.x.Nodes, Backend: c.cfg.Network, Seed: c.x.Seed, IPv6: c.sys.IPv6()})
