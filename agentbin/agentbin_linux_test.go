@@ -75,6 +75,7 @@ func TestTasksReviveEachOtherInTurn(t *testing.T) {
 		a.await(life+1, line{Kind: "start", Task: "I"})
 		a.signal(TaskD, life, syscall.SIGKILL) // from the second life on, I is its child
 		a.await(life, line{Kind: "revival", Subject: 1, Task: "D"})
+		a.await(life+1, line{Kind: "start", Task: "D"})
 		cluster[0].await(life, line{Kind: "component_crash", Subject: 1})
 		cluster[0].await(life, line{Kind: "reintegration", Subject: 1})
 	}
@@ -89,6 +90,25 @@ func TestStartIsDatedBeforeTheEventsOfTheNewTask(t *testing.T) {
 		if election.At <= start.At {
 			t.Errorf("task D started at %v, after its own election at %v", start.At, election.At)
 		}
+	}
+}
+
+// The test stands in for a task I that is killed just after its fork.
+func TestATaskWhoseParentSaysNothingAnnouncesItself(t *testing.T) {
+	a := newCluster(t, 1, func(s *ams.Settings) { s.Revive = false })[0]
+	n, err := openNode(a.cfg, newReporter(0, TaskI))
+	must(t, err)
+	defer syscall.Close(n.fd)
+	fd, err := n.lock(TaskD)
+	must(t, err)
+	lock := os.NewFile(uintptr(fd), "lock")
+	defer lock.Close()
+	cmd := a.command(TaskD)
+	cmd.Env, cmd.ExtraFiles = append(cmd.Env, lockVar+"=4"), append(cmd.ExtraFiles, lock)
+	must(t, cmd.Start())
+	a.groups = append(a.groups, cmd.Process.Pid)
+	if start := a.await(1, line{Kind: "start", Task: "D"}); start.Pid != cmd.Process.Pid {
+		t.Errorf("expected the start of process %d, got %+v", cmd.Process.Pid, start)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -71,9 +72,8 @@ func run(task Task) error {
 		if _, err := p.node.lock(task); err != nil {
 			return err
 		}
-		p.report.started(task, os.Getpid(), monotonic())
 	}
-	p.node.pid(task).Store(int32(os.Getpid()))
+	p.announce(task, os.Getpid(), monotonic())
 	// Started through /proc/self/exe, the process would be listed as "exe".
 	_ = os.WriteFile("/proc/self/comm", []byte("chaos-task-"+task), 0)
 	if p.waiter, err = newWaiter(); err != nil {
@@ -86,6 +86,14 @@ func run(task Task) error {
 	}
 	p.partner = partner{process: p, task: TaskD, pidfd: -1}
 	return runI(p, boot)
+}
+
+// announce records and reports the start of a task, unless that has been done. The task and its parent
+// both try, because either may be stopped or killed before its first chance.
+func (p *process) announce(task Task, pid int, at time.Duration) {
+	if p.node.pid(task).CompareAndSwap(0, int32(pid)) {
+		p.report.started(task, pid, at)
+	}
 }
 
 // flush carries out a state machine's output. It leaves Revive to the caller, and returns it.

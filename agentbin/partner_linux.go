@@ -72,8 +72,7 @@ func (p *partner) spawn() bool {
 		p.report.logf("cannot start task %s: %v", p.task, err)
 		return false
 	}
-	p.node.pid(p.task).Store(int32(pid))
-	p.report.started(p.task, pid, at)
+	p.announce(p.task, pid, at)
 	return true
 }
 
