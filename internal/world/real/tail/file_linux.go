@@ -71,6 +71,14 @@ func (f *file) writtenAgain(info fs.FileInfo) bool {
 	return err == nil && after.Size() == f.offset
 }
 
+// keepAccessTime keeps reads from setting a file's time of access. A write in the same tick
+// of the clock would otherwise look like touch to writtenAgain. Only the owner and root may do this.
+func keepAccessTime(handle *os.File) {
+	if flags, err := unix.FcntlInt(handle.Fd(), unix.F_GETFL, 0); err == nil {
+		_, _ = unix.FcntlInt(handle.Fd(), unix.F_SETFL, flags|unix.O_NOATIME)
+	}
+}
+
 // continuesIn reports whether a file has the bytes that were read last, in the same place.
 func (f *file) continuesIn(handle *os.File) bool {
 	there := make([]byte, len(f.recent))

@@ -92,6 +92,7 @@ func (f *Follower) find() error {
 	if f.follows(info) {
 		return handle.Close()
 	}
+	keepAccessTime(handle)
 	f.files = append(f.files, &file{handle: handle, seen: info, emit: f.emit})
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestFollow(t *testing.T) {
@@ -51,6 +52,20 @@ func TestFollow(t *testing.T) {
 				t.Errorf("got %q, want %q", lines, c.want)
 			}
 		})
+	}
+}
+
+// The second write is dated no later than the read before it, as when both fall in one tick of the clock.
+func TestALineWrittenAgainJustAfterARead(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "log")
+	must(t, os.WriteFile(path, []byte("a\n"), 0o644))
+	old, tick := time.Now().Add(-time.Hour), time.Now().Add(-time.Second)
+	must(t, os.Chtimes(path, old, old))
+	var got strings.Builder
+	f := Follow(path, os.Open, func(lines []byte) { got.Write(lines) })
+	must(t, os.Chtimes(path, time.Time{}, tick))
+	if must(t, f.Close()); got.String() != "a\n" {
+		t.Errorf("got %q, want the line again", got.String())
 	}
 }
 
